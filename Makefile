@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+EXTRAS := browser,s3,postgres,docker,celery,test
+PYTEST := $(BIN)/pytest -n 2 --dist loadgroup
+
+.PHONY: demo test quick lint bench constraints
+
+demo: $(VENV)/.product
+	$(BIN)/healtharchive demo --root .demo
+
+test: lint
+	$(PYTEST)
+
+quick: lint
+	$(PYTEST) -m "not slow"
+
+lint: $(VENV)/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# make bench ONLY="ingest search" SCALE=0.1
+bench: $(VENV)/.tests .peers/bin/wayback
+	$(BIN)/python -m tests.bench $(if $(SCALE),--scale $(SCALE)) $(ONLY)
+
+constraints: $(BIN)/uv
+	$(BIN)/uv pip compile -q --all-extras --no-header --no-annotate -o constraints.txt pyproject.toml
+
+INSTALL := $(BIN)/uv pip install -q --compile-bytecode
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --disable-pip-version-check uv
+
+$(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --python $(BIN)/python -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.tests: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --python $(BIN)/python -c constraints.txt -e ".[$(EXTRAS)]"
+	touch $@ $(VENV)/.product
+
+# The tools that we are checked against live apart: pywb is GPL, and pins old libraries.
+.peers/bin/wayback: | $(BIN)/uv
+	$(PYTHON) -m venv .peers
+	$(INSTALL) --python .peers/bin/python pywb wacz cdxj-indexer "setuptools<80"

@@ -1,0 +1,1 @@
+"""Serving archived resources so that they stay inside the archive."""

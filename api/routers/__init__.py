@@ -1,0 +1,1 @@
+"""Routes. Each validates, calls a query and serialises."""

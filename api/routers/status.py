@@ -1,0 +1,49 @@
+"""Health, totals, usage and visitors' reports."""
+
+from fastapi import APIRouter, Depends, Request, Response
+from sqlalchemy.exc import SQLAlchemyError
+
+from api.access import IndexView, Token, make_view, rate_limit
+from api.queries import sources, status
+from api.schemas.archive import (
+    ArchiveStatsSchema,
+    HealthSchema,
+    IssueReportCreateSchema,
+    IssueReportReceiptSchema,
+    UsageMetricsSchema,
+)
+
+router = APIRouter(prefix="/api", tags=["status"])
+
+
+@router.head("/health", include_in_schema=False)
+@router.get("/health")
+def health(
+    request: Request, response: Response, token: Token, details: bool = False
+) -> HealthSchema:
+    try:
+        view = make_view(request, token, "index")
+        return HealthSchema(
+            status="ok", checks={"db": "ok", **(status.health_details(view) if details else {})}
+        )
+    except (SQLAlchemyError, OSError):
+        response.status_code = 500
+        return HealthSchema(status="error", checks={"db": "error"})
+
+
+@router.get("/stats")
+def stats(view: IndexView, response: Response) -> ArchiveStatsSchema:
+    response.headers["Cache-Control"] = "public, max-age=60, s-maxage=300"
+    return sources.stats(view)
+
+
+@router.get("/usage")
+def usage(view: IndexView) -> UsageMetricsSchema:
+    return status.usage(view)
+
+
+@router.post(
+    "/reports", status_code=201, dependencies=[Depends(rate_limit("report_rate_limit", "reports"))]
+)
+def submit_report(view: IndexView, report: IssueReportCreateSchema) -> IssueReportReceiptSchema:
+    return status.submit_report(view, report)

@@ -1,0 +1,1 @@
+healtharchive_assets/dagster.yaml

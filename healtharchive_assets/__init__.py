@@ -1,0 +1,1 @@
+"""HealthArchive's pipeline: one folder for each stage, each a thin `assets.py` over plain modules."""

@@ -1,0 +1,1 @@
+"""What changed between one capture of a page and the next."""

@@ -1,0 +1,4 @@
+"""The `healtharchive` command.
+
+Commands import what they need when they run, so that `--help` answers at once.
+"""

@@ -1,0 +1,170 @@
+"""Getting things into the archive, and making the derived data again."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from healtharchive_assets.cli.console import note, open_archive, progress_bars, result
+
+if TYPE_CHECKING:
+    from resources.archive import Archive
+
+commands = typer.Typer()
+PANEL = "Everyday"
+Year = Annotated[int | None, typer.Option(help="The edition's year. Default: this year.")]
+
+
+@commands.command(rich_help_panel=PANEL)
+def archive(
+    url: Annotated[
+        str, typer.Argument(help="Where to start. A new source is scoped to its folder.")
+    ],
+    source: Annotated[
+        str | None, typer.Option(help="Source code. Default: named after the host.")
+    ] = None,
+    year: Year = None,
+    delay: Annotated[float | None, typer.Option(help="Seconds between requests to a host.")] = None,
+    max_pages: Annotated[int | None, typer.Option(help="Stop after this many pages.")] = None,
+    backend: Annotated[
+        str | None, typer.Option(help="http, browser, browsertrix or zimit.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Requests in flight at once.")] = None,
+    max_depth: Annotated[
+        int | None, typer.Option(help="Follow links this many steps at most.")
+    ] = None,
+) -> None:
+    """Crawl a site and run the whole chain. Run again, it resumes or adds a shard."""
+    from healtharchive_assets.crawl.opening import open_site
+
+    given = {
+        "delay_seconds": delay,
+        "max_pages": max_pages,
+        "backend": backend,
+        "workers": workers,
+        "max_depth": max_depth,
+    }
+    opened = open_archive()
+    shard = open_site(opened, url, source, year, {k: v for k, v in given.items() if v is not None})
+
+    from healtharchive_assets.cli import runner, summaries
+
+    with runner.pipeline(opened) as pipeline:
+        shard = pipeline.run_chain(shard)
+    summaries.show_shard(opened, shard)
+    summaries.suggest_next_step()
+
+
+@commands.command("import", rich_help_panel=PANEL)
+def import_archives(
+    paths: Annotated[list[str], typer.Argument(help="WARC, ARC or WACZ files, folders or globs.")],
+    source: Annotated[
+        str, typer.Option(help="Source code. An unknown one is created.")
+    ] = "imported",
+    year: Annotated[int | None, typer.Option(help="Default: the year of most captures.")] = None,
+) -> None:
+    """Take in existing archives as a shard and run the chain. The files are not changed."""
+    take_in_and_index(paths, source, year, "import")
+
+
+def take_in_and_index(paths: list[str], source: str, year: int | None, name: str) -> None:
+    from healtharchive_assets.warcs.intake import take_in
+    from resources.ledger import shards
+
+    opened = open_archive()
+    with progress_bars() as report:
+        intake = take_in(opened, paths, source, year, name, report)
+    for line in intake.notes:
+        result(line)
+    for loss in [] if intake.shard else intake.losses:
+        note(f"Could not read {loss.name}: {loss.reason}.")
+
+    from healtharchive_assets.cli import runner, summaries
+
+    # A shard that holds some of these files may be one that was interrupted.
+    holders = [shards.get(opened.ledger, number) for number in sorted(intake.holders)]
+    wanted = [s for s in holders if s.status != "indexed"] + (
+        [intake.shard] if intake.shard else []
+    )
+    with runner.pipeline(opened) as pipeline:
+        done = [pipeline.run_chain(shard) for shard in wanted]
+        pipeline.refresh()
+    for shard in done:
+        summaries.show_shard(opened, shard)
+    if not done:
+        result("Nothing new was imported.")
+    summaries.suggest_next_step()
+
+
+@commands.command(rich_help_panel=PANEL)
+def rebuild() -> None:
+    """Make the lake, indexes and reports again from the WARCs, with the same ids."""
+    from resources.archive import Archive
+
+    rebuild_archive(Archive(settle=False))
+
+
+def rebuild_archive(opened: "Archive") -> None:
+    from healtharchive_assets.cli.runner import pipeline
+    from healtharchive_assets.entries.capturing import index_entries
+    from healtharchive_assets.indexes.search_index import discard_if_damaged
+    from resources.catalogue.model import ENTRIES_SOURCE
+    from resources.errors import UserError
+    from resources.holdings import sealed_shards
+    from resources.ledger import editions
+
+    opened.lake.expire()
+    discard_if_damaged(opened)
+    sealed, failures = sealed_shards(opened), []
+    with pipeline(opened) as runner:
+        for done, shard in enumerate(sealed):
+            runner.report("Shards", done, len(sealed))
+            try:
+                if shard.source == ENTRIES_SOURCE:
+                    index_entries(opened, shard, report=runner.report)
+                else:
+                    runner.run_shard(shard, ["snapshots"])
+            except UserError as error:
+                failures.append(f"{shard.key}: {error}")
+        for edition in editions.listing(opened.ledger):
+            editions.mark_stale(opened.ledger, edition.source, edition.year)
+        runner.refresh()
+    snapshots = opened.lake.current().rows("SELECT count(*) AS n FROM snapshots")[0]["n"]
+    result(f"Rebuilt {len(sealed) - len(failures):,} shards, with {snapshots:,} snapshots.")
+    if failures:
+        raise UserError(f"{len(failures)} could not be rebuilt. " + " ".join(failures))
+
+
+@commands.command(rich_help_panel=PANEL)
+def demo(
+    root: Annotated[
+        Path | None, typer.Option(help="Where to keep it. Default: your cache folder.")
+    ] = None,
+) -> None:
+    """Archive two editions of a small fictional site, apart from your own archive."""
+    import shlex
+    import sys
+
+    from healtharchive_assets.cli import runner, summaries
+    from healtharchive_assets.crawl.planning import open_edition
+    from healtharchive_assets.demo import setting_up
+    from resources.ledger import editions
+
+    with setting_up.demo_archive(root) as (opened, site):
+        for year in site.years:
+            note(f"Archiving the {year} edition of {site.url} ...")
+            site.show(year)
+            with runner.pipeline(opened) as pipeline:
+                for shard in open_edition(opened, opened.source(setting_up.SOURCE), year):
+                    pipeline.run_chain(shard)
+    earlier, later = editions.listing(opened.ledger)
+    result(f"\nWhat changed between {earlier.year} and {later.year}:\n")
+    summaries.show_changes(opened, later)
+    result()
+    for edition in (earlier, later):
+        summaries.show_edition(opened, edition)
+    program = Path(sys.executable).with_name("healtharchive")
+    result("\nTo search, replay and compare it, and to see the runs in Dagster:")
+    result(
+        f"  HEALTHARCHIVE_ARCHIVE_ROOT={shlex.quote(str(opened.root))} {shlex.quote(str(program))} up"
+    )

@@ -1,0 +1,286 @@
+"""The operator's commands for editions: planning, reviewing and mending them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from healtharchive_assets.cli.console import note, open_archive, result, show_table
+from healtharchive_assets.cli.jobs import AnySource, JobId, open_job, run_and_show, shard_name
+from resources.errors import UserError
+
+if TYPE_CHECKING:
+    from resources.archive import Archive
+    from resources.ledger.editions import Edition
+    from resources.ledger.shards import Shard
+
+commands = typer.Typer()
+PANEL = "Operator: editions"
+AnyYear = Annotated[int | None, typer.Option("--year", help="Only this year.")]
+Key = Annotated[str, typer.Argument(metavar="SOURCE/YEAR", help="An edition, such as hc/2026.")]
+Reason = Annotated[str, typer.Option(help="Why; it goes into the report.")]
+
+
+def _chosen(archive: "Archive", source: str | None, year: int | None) -> list["Edition"]:
+    from resources.catalogue.model import ENTRIES_SOURCE
+    from resources.ledger import editions
+
+    found = [
+        e for e in editions.listing(archive.ledger, source, year) if e.source != ENTRIES_SOURCE
+    ]
+    if not found and (source or year):
+        raise UserError("No edition matches. `healtharchive editions` lists them.")
+    return found
+
+
+def _apply_decision(archive: "Archive", shard: "Shard") -> None:
+    from healtharchive_assets.cli.runner import pipeline
+    from healtharchive_assets.cli.summaries import show_edition
+    from resources.ledger import editions
+
+    with pipeline(archive) as runner:
+        if shard.has_output:
+            runner.run_chain(shard)
+        runner.refresh()
+    result(
+        f"Job {shard.id} is in {shard.edition_key}"
+        + (f", and is {shard.decision}." if shard.decision else ".")
+    )
+    show_edition(archive, editions.get(archive.ledger, shard.edition_id))
+
+
+@commands.command("editions", rich_help_panel=PANEL)
+def list_editions(source: AnySource = None) -> None:
+    """List the editions, with their status."""
+    from resources.ledger import shards
+    from resources.readiness import edition_status
+
+    archive, rows = open_archive(), []
+    for edition in _chosen(archive, source, None):
+        members = shards.listing(archive.ledger, edition.source, edition.year)
+        status, pages = (
+            edition_status(members, edition.summary),
+            (edition.summary or {}).get("pages"),
+        )
+        rows.append(
+            {
+                "id": edition.id,
+                "edition": edition.key,
+                "status": status,
+                "shards": len(members),
+                "pages": pages,
+            }
+        )
+    show_table(rows, "There are no editions. Make one with `healtharchive archive URL`.")
+
+
+@commands.command(rich_help_panel=PANEL)
+def plan_annual_shards(
+    year: Annotated[int, typer.Option(help="The edition's year.")],
+    source: AnySource = None,
+    apply: Annotated[
+        bool, typer.Option("--apply", help="Queue the shards; without it, only show them.")
+    ] = False,
+) -> None:
+    """Split each source's edition into shards by language and path."""
+    from healtharchive_assets.crawl import planning
+    from resources import agenda
+    from resources.code_location import request_reload
+
+    archive = open_archive()
+    if not apply:
+        show_table(
+            [
+                {
+                    "shard": f"{each.code}/{year}/{plan.name}",
+                    "expected pages": plan.expected_pages,
+                    "prefixes": " ".join(prefix or "(the rest)" for prefix in plan.prefixes),
+                }
+                for each in planning.campaign_sources(archive, source)
+                for plan in planning.plan_shards(archive, each, year)
+            ]
+        )
+        return result("Add --apply to queue them.")
+    opened = planning.open_campaign(archive, year, source, requested=False)
+    request_reload(archive)
+    show_table([{"id": shard.id, "shard": shard.key, "status": shard.status} for shard in opened])
+    if not all(agenda.may_crawl(archive, shard) for shard in opened):
+        result(
+            "Government sites wait for HEALTHARCHIVE_CAMPAIGNS_ENABLED=true, or for `run-db-job`."
+        )
+    return result("`healtharchive up` crawls the queue.")
+
+
+@commands.command(rich_help_panel=PANEL)
+def annual_edition_report(
+    source: AnySource = None,
+    year: AnyYear = None,
+    edition_id: Annotated[int | None, typer.Option("--id", help="Only this edition.")] = None,
+    generate: Annotated[
+        bool, typer.Option("--generate", help="Accepted; the report is always made afresh.")
+    ] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print JSON instead of Markdown.")
+    ] = False,
+) -> None:
+    """Make and print coverage reports."""
+    import json
+
+    from healtharchive_assets.cli.runner import pipeline
+    from healtharchive_assets.coverage.reporting import render
+
+    archive = open_archive()
+    chosen = [
+        edition for edition in _chosen(archive, source, year) if edition_id in (None, edition.id)
+    ]
+    if not chosen:
+        raise UserError("No edition matches. `healtharchive editions` lists them.")
+    with pipeline(archive) as runner:
+        reports = [runner.report_on(edition) for edition in chosen]
+    result(
+        json.dumps(reports, indent=1) if as_json else "\n".join(render(r, "md") for r in reports)
+    )
+
+
+@commands.command(rich_help_panel=PANEL)
+def compute_changes(source: AnySource = None, year: AnyYear = None) -> None:
+    """Compare each snapshot with the previous capture of its page, afresh."""
+    from healtharchive_assets.cli.runner import pipeline
+    from healtharchive_assets.cli.summaries import show_edition
+
+    archive = open_archive()
+    with pipeline(archive) as runner:
+        for edition in _chosen(archive, source, year):
+            runner.run_edition(edition, ["changes", "coverage_report"])
+    for edition in _chosen(archive, source, year):
+        show_edition(archive, edition)
+
+
+@commands.command(rich_help_panel=PANEL)
+def accept_annual_shard_gap(job_id: JobId, reason: Reason) -> None:
+    """Accept a shard as it is, with its gap on record."""
+    from healtharchive_assets.coverage.decisions import accept_gap
+
+    archive, shard = open_job(job_id)
+    _apply_decision(archive, accept_gap(archive, shard, reason))
+
+
+@commands.command(rich_help_panel=PANEL)
+def exclude_shard(job_id: JobId, reason: Reason) -> None:
+    """Leave a shard out of its edition. Its WARCs and ids are kept."""
+    from healtharchive_assets.coverage.decisions import exclude
+
+    archive, shard = open_job(job_id)
+    _apply_decision(archive, exclude(archive, shard, reason))
+
+
+@commands.command(rich_help_panel=PANEL)
+def include_shard(job_id: JobId) -> None:
+    """Bring an excluded shard back."""
+    from healtharchive_assets.coverage.decisions import include
+
+    archive, shard = open_job(job_id)
+    _apply_decision(archive, include(archive, shard))
+
+
+@commands.command(rich_help_panel=PANEL)
+def reassign_shard(
+    job_id: JobId,
+    source: Annotated[str | None, typer.Option(help="The source to move it to.")] = None,
+    year: Annotated[int | None, typer.Option(help="The year to move it to.")] = None,
+) -> None:
+    """Move a shard to another source or year. Its WARCs and ids are kept."""
+    from healtharchive_assets.coverage.decisions import reassign
+
+    archive, shard = open_job(job_id)
+    _apply_decision(archive, reassign(archive, shard, source, year))
+
+
+@commands.command(rich_help_panel=PANEL)
+def fill_gaps(
+    key: Key,
+    replay_misses: Annotated[
+        bool, typer.Option("--replay-misses", help="Fetch what replay lacked instead.")
+    ] = False,
+    delay: Annotated[float | None, typer.Option(help="Seconds between requests to a host.")] = None,
+) -> None:
+    """Crawl just an edition's missing and failed URLs, as a fallback-fill shard."""
+    from healtharchive_assets.coverage import gaps
+    from healtharchive_assets.crawl.opening import open_fill
+    from resources.ledger import editions, misses
+
+    archive = open_archive()
+    edition = editions.by_key(archive.ledger, key)
+    wanted = (
+        gaps.fillable_misses(archive, edition)
+        if replay_misses
+        else gaps.unfetched(archive, edition)
+    )
+    if not wanted:
+        return result(f"{key} has no gaps to fill.")
+    run_and_show(
+        archive,
+        [open_fill(archive, edition, wanted, {} if delay is None else {"delay_seconds": delay})],
+    )
+    return misses.forget(archive.ledger, edition.id, wanted)
+
+
+@commands.command(rich_help_panel=PANEL)
+def replay_misses(key: Key) -> None:
+    """List the URLs that replay was asked for and an edition lacks."""
+    from resources.ledger import editions, misses
+
+    archive = open_archive()
+    show_table(
+        misses.listing(archive.ledger, editions.by_key(archive.ledger, key).id),
+        "Replay has missed nothing.",
+    )
+
+
+@commands.command(rich_help_panel=PANEL)
+def salvage_annual_edition(
+    year: Annotated[int, typer.Option(help="The edition's year.")],
+    source: AnySource = None,
+    jobs_root: Annotated[
+        Path | None, typer.Option(help="The original's archive root. Default: ours.")
+    ] = None,
+    report: Annotated[
+        bool, typer.Option("--report", help="Accepted; reports are always made.")
+    ] = False,
+) -> None:
+    """Take in the original's annual job folders for a year, and make the reports."""
+    from healtharchive_assets.cli.archiving import take_in_and_index
+    from healtharchive_assets.cli.runner import pipeline
+    from healtharchive_assets.cli.summaries import show_edition
+
+    archive = open_archive()
+    root = jobs_root or archive.root
+    folders = [
+        f for f in sorted(root.glob(f"*/*__*-{year}0101*")) if source in (None, f.parent.name)
+    ]
+    if not folders:
+        note(
+            f"{root} has no job folders such as hc/TIME__hc-{year}0101; --jobs-root names another place."
+        )
+    for folder in folders:
+        take_in_and_index(
+            [str(folder)], folder.parent.name, year, shard_name(folder.name.partition("__")[2])
+        )
+    with pipeline(archive) as runner:
+        for edition in _chosen(archive, source, year):
+            runner.report_on(edition)
+    for edition in _chosen(archive, source, year):
+        show_edition(archive, edition)
+
+
+@commands.command(rich_help_panel=PANEL)
+def import_legacy_ids(
+    file: Annotated[Path, typer.Argument(help="The original's snapshot export, JSONL or CSV.")],
+) -> None:
+    """Keep snapshot ids that were cited from the original HealthArchive resolving."""
+    from healtharchive_assets.snapshots.legacy import import_ids
+
+    read, found = import_ids(open_archive(), file)
+    result(f"Recorded {read:,} ids; {found:,} of them resolve now.")
+    if found < read:
+        result("The others will as soon as their WARCs are imported.")

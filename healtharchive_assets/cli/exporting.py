@@ -1,0 +1,75 @@
+"""Taking things out of the archive."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from healtharchive_assets.cli.archiving import PANEL
+from healtharchive_assets.cli.console import open_archive, progress_bars, result
+from resources.errors import UserError
+
+if TYPE_CHECKING:
+    from resources.archive import Archive
+
+commands = typer.Typer()
+
+
+class Kind(StrEnum):
+    WACZ = "wacz"
+    WARC = "warc"
+    ZIM = "zim"
+    RELEASE = "release"
+
+
+@commands.command(rich_help_panel=PANEL)
+def export(
+    output: Annotated[
+        Path, typer.Argument(help="A .wacz, .warc.gz or .zim file, or a folder for a data release.")
+    ],
+    source: Annotated[str | None, typer.Option(help="The edition's source.")] = None,
+    year: Annotated[
+        int | None, typer.Option(help="The edition's year. Default: the latest.")
+    ] = None,
+    prefix: Annotated[str | None, typer.Option(help="For a WARC: only URLs that begin so.")] = None,
+    search: Annotated[
+        str | None, typer.Option(help="For a WARC: only pages that this search finds.")
+    ] = None,
+    kind: Annotated[
+        Kind | None, typer.Option("--format", help="Default: judged by the name.")
+    ] = None,
+) -> None:
+    """Write an edition as WACZ, ZIM or a data release, or a selection as WARC."""
+    from healtharchive_assets.indexes import exporting, release, selection
+    from resources.ledger import editions
+
+    archive = open_archive()
+    kind = kind or next((k for k in Kind if f".{k}" in output.suffixes), Kind.RELEASE)
+    _check_target(archive, output, kind)
+    with progress_bars() as report:
+        if kind == Kind.WARC:
+            condition = selection.condition_for(archive, source, year, prefix, search)
+            count = exporting.export_warc(archive, condition, output, report)
+        elif prefix or search:
+            raise UserError("--prefix and --search make a WARC. Name the output NAME.warc.gz.")
+        elif (
+            not (found := editions.listing(archive.ledger, source or "", year))
+            or source == "entries"
+        ):
+            raise UserError(
+                "Name an edition with --source and --year. `healtharchive editions` lists them."
+            )
+        elif kind == Kind.RELEASE:
+            count = release.export_release(archive, found[-1], output)
+        else:
+            write = exporting.export_wacz if kind == Kind.WACZ else exporting.export_zim
+            count = write(archive, found[-1], output, report)
+    result(f"Wrote {count:,} {'snapshots' if kind == Kind.RELEASE else 'records'} to {output}.")
+
+
+def _check_target(archive: "Archive", output: Path, kind: Kind) -> None:
+    if output.resolve().is_relative_to(archive.root / "warcs"):
+        raise UserError("Sealed WARCs are kept there. Write the export somewhere else.")
+    if output.exists() and kind != Kind.RELEASE:
+        raise UserError(f"{output} exists already. Remove it, or choose another name.")

@@ -1,0 +1,166 @@
+"""Checking, mending and restoring stored files, and reading them as they are."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from healtharchive_assets.cli.console import note, open_archive, progress_bars, result, show_table
+from healtharchive_assets.cli.jobs import JobId, open_job
+from resources.errors import UserError
+
+commands = typer.Typer()
+PANEL = "Preservation"
+Location = Annotated[str, typer.Argument(metavar="REPLICA", help="A folder or an fsspec URL.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Default: standard output.")]
+
+
+def _deliver(pieces: Iterator[bytes], output: Path | None) -> None:
+    if output and output.exists():
+        raise UserError(f"{output} exists already. Remove it, or choose another name.")
+    with output.open("xb") if output else nullcontext(sys.stdout.buffer) as file:
+        file.writelines(pieces)
+
+
+@commands.command(rich_help_panel=PANEL)
+def verify(
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Mend from a copy that matches its hash.")
+    ] = False,
+) -> None:
+    """Check every sealed file, in the root and on each replica."""
+    from healtharchive_assets.preservation import fixity
+
+    archive = open_archive()
+    with progress_bars() as report:
+        audit = fixity.verify(archive, repair, report=report)
+    result(f"Checked {audit.files:,} files ({audit.bytes_read:,} bytes).")
+    rows = [
+        {"state": f.state, "where": f.location, "file": f.path, "remedy": f.remedy}
+        for f in audit.findings
+    ]
+    show_table(rows, "Every one is whole.")
+    if audit.outstanding:
+        advice = "See each one's remedy." if repair else "Run `healtharchive verify --repair`."
+        raise UserError(f"{len(audit.outstanding):,} need attention. {advice}")
+
+
+@commands.command(rich_help_panel=PANEL)
+def replicate() -> None:
+    """Copy whatever the replicas lack, with a backup of the ledger."""
+    from healtharchive_assets.preservation import replication
+
+    results = replication.replicate(open_archive())
+    if not results:
+        raise UserError("There are no replicas. List folders or URLs in HEALTHARCHIVE_REPLICAS.")
+    for name, outcome in results.items():
+        result(f"{name} is {outcome}")
+    if not all(outcome.startswith(replication.UP) for outcome in results.values()):
+        raise UserError("Not every replica is complete. Mend the cause above, and run this again.")
+
+
+@commands.command(rich_help_panel=PANEL)
+def adopt_replica(location: Location) -> None:
+    """Start afresh on a replica whose disk has been replaced."""
+    from healtharchive_assets.preservation.replication import adopt
+
+    adopt(open_archive(), location)
+    replicate()
+
+
+@commands.command(rich_help_panel=PANEL)
+def restore(location: Location) -> None:
+    """Make the archive again in an empty root, from a replica."""
+    from healtharchive_assets.cli.archiving import rebuild_archive
+    from healtharchive_assets.preservation import restoring
+
+    archive = open_archive()
+    with progress_bars() as report:
+        restored = restoring.restore(archive, location, report)
+    result(f"Restored {restored.shards:,} shards ({restored.files:,} files).")
+    if restored.backup_taken_at:
+        result(f"Decisions, sources and blocklist are as of {restored.backup_taken_at}.")
+    else:
+        note(
+            "There was no backup of the ledger: decisions, users, sources and blocklist are not restored."
+        )
+    for path in restored.lost:
+        note(f"No good copy of {path}.")
+    rebuild_archive(archive)
+    if restored.lost:
+        raise UserError(
+            "Some files are lost. If another replica has them, run `healtharchive verify --repair`."
+        )
+
+
+@commands.command(rich_help_panel=PANEL)
+def get_file(
+    name: Annotated[str, typer.Argument(help="A sealed file's name or `warc_path`.")],
+    output: Output = None,
+) -> None:
+    """Print a sealed file."""
+    from healtharchive_assets.preservation import access
+    from resources.holdings import sealed_shards
+
+    archive = open_archive()
+    _deliver(
+        access.file_pieces(archive, access.find_file(archive, sealed_shards(archive), name)), output
+    )
+
+
+@commands.command(rich_help_panel=PANEL)
+def get_record(
+    file: Annotated[str | None, typer.Option(help="A sealed file's name or `warc_path`.")] = None,
+    offset: Annotated[int | None, typer.Option(min=0, help="The record's offset in it.")] = None,
+    url: Annotated[str | None, typer.Option(help="Or a captured URL.")] = None,
+    time: Annotated[
+        str | None, typer.Option(help="Nearest to this, as 20260101 or ISO. Default: latest.")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Print one WARC record, by file and offset or by URL and time."""
+    from healtharchive_assets.preservation import access
+    from resources.holdings import sealed_shards
+
+    archive = open_archive()
+    _deliver(access.find_record(archive, sealed_shards(archive), file, offset, url, time), output)
+
+
+@commands.command(rich_help_panel=PANEL)
+def get_metadata(
+    job_id: JobId,
+    document: Annotated[
+        str, typer.Argument(help="configuration, software, statistics, log, outcomes or index.")
+    ] = "configuration",
+    output: Output = None,
+) -> None:
+    """Print a document from a sealed shard's metadata WARC."""
+    from healtharchive_assets.warcs.metadata import read_document
+
+    _deliver(read_document(*open_job(job_id), document), output)
+
+
+@commands.command(rich_help_panel=PANEL)
+def batch(
+    function: Annotated[
+        str,
+        typer.Argument(
+            help="FILE.py:FUNCTION. It takes a record, and returns a dict, several or None."
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The Parquet file to write.")],
+    where: Annotated[str, typer.Option(help="An SQL condition on the `captures` view.")] = "true",
+) -> None:
+    """Run your function over selected records in parallel, and write Parquet."""
+    from healtharchive_assets.preservation.batch import run_batch
+
+    if output.exists():
+        raise UserError(f"{output} exists already. Remove it, or choose another name.")
+    with progress_bars() as report:
+        totals = run_batch(open_archive(), function, where, output, report)
+    result(f"Wrote {totals['rows']:,} rows from {totals['records']:,} records to {output}.")
+    if totals["errors"]:
+        result(f"The function failed on {totals['errors']:,}; see the `error` column.")

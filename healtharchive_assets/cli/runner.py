@@ -1,0 +1,138 @@
+"""Running Dagster's own jobs in this process, on the instance that the UI shows."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from filelock import FileLock
+
+from healtharchive_assets.cli.console import note, progress_bars
+from healtharchive_assets.definitions import build_definitions
+from resources import agenda
+from resources.archive import Archive, Report
+from resources.bindings import Watcher
+from resources.code_location import request_reload, shape_of
+from resources.ledger import copies, editions, shards
+from resources.ledger.capture_runs import CaptureRun
+from resources.ledger.claims import claim
+from resources.ledger.editions import Edition
+from resources.ledger.shards import Shard
+from sensors.runs import SUBJECT_TAG
+
+_DEFAULT_INSTANCE = Path(__file__).parents[1] / "dagster.yaml"
+
+
+def dagster_home(archive: Archive) -> Path:
+    home = Path(os.environ.get("DAGSTER_HOME") or archive.root / "dagster").resolve()
+    home.mkdir(parents=True, exist_ok=True)
+    # Two first commands at once would both create Dagster's tables.
+    with FileLock(home / ".setup.lock"):
+        if not (home / "dagster.yaml").exists():
+            shutil.copyfile(_DEFAULT_INSTANCE, home / "dagster.yaml")
+        if not (home / ".ready").exists():
+            with dg.DagsterInstance.from_config(str(home)) as instance:
+                instance.get_runs(limit=1)
+                instance.all_asset_keys()
+                instance.all_instigator_state()
+            (home / ".ready").touch()
+    return home
+
+
+class Runner:
+    def __init__(self, archive: Archive, instance: dg.DagsterInstance, report: Report) -> None:
+        self.archive, self.report, self._instance = archive, report, instance
+        self._watcher = Watcher(report, self._say)
+        self._shape = shape_of(archive)
+        self._definitions = build_definitions(archive, self._watcher)
+
+    def run_chain(self, shard: Shard, index: bool = True) -> Shard:
+        """Take a shard as far as it can go, and bring whatever it affects up to date."""
+        with claim(self.archive.ledger, agenda.launch_claim(shard)):
+            self.run_shard(shard, ["crawl", *(["warc_set", "snapshots"] if index else [])])
+            if index:
+                self.refresh()
+                self.replicate(shard)
+        for fill in agenda.crawls_due(self.archive) if index else []:
+            if fill.config.get("automatic") and fill.edition_id == shard.edition_id:
+                self.run_chain(fill)
+        return shards.get(self.archive.ledger, shard.id)
+
+    def run_shard(self, shard: Shard, assets: Sequence[str]) -> None:
+        self.run("shard_job", shard.key, assets)
+
+    def replicate(self, shard: Shard) -> None:
+        self.run_shard(shard, ["replicas"])
+        for name, replica in copies.replica_states(self.archive.ledger).items():
+            if replica["detail"] and self.archive.settings.replicas:
+                note(
+                    f"Replica {name} is {replica['state']}: {replica['detail']}. It will be caught up later."
+                )
+
+    def run_edition(self, edition: Edition, stages: Sequence[str]) -> None:
+        self.run("edition_job", edition.key, stages)
+
+    def refresh(self) -> None:
+        for edition, stale in agenda.editions_due(self.archive):
+            following = ["coverage_report"] if "changes" in stale else []
+            self.run_edition(edition, list(dict.fromkeys([*stale, *following])))
+
+    def capture(self, run: CaptureRun) -> None:
+        shard = shards.get(self.archive.ledger, run.shard_id)
+        with claim(self.archive.ledger, agenda.launch_claim(shard)):
+            self.run(
+                "capture_job",
+                ops={"capture_urls": {"config": {"run_id": run.id}}},
+                subject=shard.key,
+            )
+
+    def report_on(self, edition: Edition) -> dict[str, Any]:
+        editions.mark_stale(self.archive.ledger, edition.source, edition.year, ["coverage_report"])
+        self.refresh()
+        return editions.get(self.archive.ledger, edition.id).summary or {}
+
+    def run(
+        self,
+        job: str,
+        partition_key: str | None = None,
+        assets: Sequence[str] | None = None,
+        ops: dict[str, Any] | None = None,
+        subject: str | None = None,
+    ) -> None:
+        self._load_new_partitions()
+        level = self.archive.settings.log_level.upper()
+        # Errors are reported once, by the command; Dagster would add a traceback.
+        console = {"config": {"log_level": level if level in ("DEBUG", "INFO") else "CRITICAL"}}
+        try:
+            self._definitions.resolve_job_def(job).execute_in_process(
+                run_config={"loggers": {"console": console}, **({"ops": ops} if ops else {})},
+                instance=self._instance,
+                partition_key=partition_key,
+                asset_selection=[dg.AssetKey(name) for name in assets] if assets else None,
+                tags={"dagster/max_retries": "0", **({SUBJECT_TAG: subject} if subject else {})},
+            )
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
+
+    def _load_new_partitions(self) -> None:
+        if (shape := shape_of(self.archive)) != self._shape:
+            self._shape, self._definitions = shape, build_definitions(self.archive, self._watcher)
+
+    @staticmethod
+    def _say(message: str) -> None:
+        if not message.startswith("Progress") or not sys.stderr.isatty():
+            note(message)
+
+
+@contextmanager
+def pipeline(archive: Archive) -> Iterator[Runner]:
+    with (
+        dg.DagsterInstance.from_config(str(dagster_home(archive))) as instance,
+        progress_bars() as report,
+    ):
+        request_reload(archive)
+        yield Runner(archive, instance, report)

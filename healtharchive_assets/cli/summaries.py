@@ -1,0 +1,67 @@
+"""What a command says when its work is done."""
+
+from healtharchive_assets.changes.computing import notable_changes
+from healtharchive_assets.cli.console import result, show_table
+from healtharchive_assets.snapshots.ingest import list_problems
+from resources.archive import Archive
+from resources.ledger import editions, shards
+from resources.ledger.editions import Edition
+from resources.ledger.shards import Shard
+from resources.readiness import edition_status
+
+_PROBLEMS_SHOWN = 5
+_SIGNALS = ("silent_edit", "newly_archived", "translation_drift")
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if n) or "none"
+
+
+def show_shard(archive: Archive, shard: Shard) -> None:
+    result(
+        f"Job {shard.id} ({shard.key}) is {shard.status}, with {shard.indexed_pages:,} snapshots."
+    )
+    if shard.stop_reason not in (None, "complete", "imported"):
+        result(f"It stopped early: {shard.stop_reason}.")
+    problems = list_problems(archive, shard, _PROBLEMS_SHOWN + 1)
+    for row in problems[:_PROBLEMS_SHOWN]:
+        result(f"Problem in {row['warc_path']} at offset {row['warc_offset']}: {row['reason']}")
+    if len(problems) > _PROBLEMS_SHOWN:
+        result("There are more: healtharchive sql 'FROM problems'")
+    show_edition(archive, editions.get(archive.ledger, shard.edition_id))
+
+
+def show_edition(archive: Archive, edition: Edition) -> None:
+    if not (summary := edition.summary):
+        return
+    status = edition_status(shards.listing(archive.ledger, edition.source, edition.year), summary)
+    result(f"Edition {edition.key} is {status}.")
+    for reason in dict.fromkeys(
+        [summary["sharp_fall"], *(shard["reason"] for shard in summary["shards"])]
+    ):
+        if reason:
+            result(f"  Note:     {reason}")
+    result(f"  Coverage: {_counted(summary['outcomes'])}; {summary['problems']:,} problems")
+    result(f"  Changes:  {_counted(summary['changes'])}")
+    result(
+        f"  Report:   {archive.report_folder(edition.source, edition.year) / 'coverage-report.html'}"
+    )
+
+
+def show_changes(archive: Archive, edition: Edition) -> None:
+    rows = notable_changes(archive.lake.current(), edition, 20)
+    show_table(
+        [
+            {
+                "page": row["url"].split("/", 3)[3],
+                "change": row["summary"],
+                "signals": ", ".join(name.replace("_", " ") for name in _SIGNALS if row[name]),
+            }
+            for row in rows
+        ],
+        "Nothing changed.",
+    )
+
+
+def suggest_next_step() -> None:
+    result("Next: `healtharchive up` opens the reading room, the API and the Dagster UI.")

@@ -1,0 +1,156 @@
+"""The `coverage` table: the intended URLs of an edition, each with its outcome."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from healtharchive_assets.crawl.leads import KNOWN_PAGES
+from healtharchive_assets.warcs.metadata import read_document
+from resources import urls
+from resources.archive import Archive
+from resources.catalogue.model import OUT_OF_SCOPE, Scope, Source
+from resources.crawlers.spec import OTHER_SHARD
+from resources.lake.generation import Generation
+from resources.ledger.editions import Edition
+from resources.ledger.shards import Shard
+
+OUTCOMES = ("captured", "redirected", "gone", "failed", "excluded", "missing")
+_OUTCOMES_SQL = Path(__file__).with_name("outcomes.sql").read_text()
+_TOLD = pa.schema(dict.fromkeys(("url", "found_by", "outcome", "reason"), pa.string()))
+_INTENDED = """
+CREATE TEMP TABLE intended AS
+SELECT unnest($seeds::VARCHAR[]) AS url, 'seed' AS found_by
+UNION ALL SELECT url, found_by FROM told
+UNION ALL SELECT normalized_url_group, 'previous' FROM ({known}) WHERE was_alive
+UNION ALL SELECT DISTINCT normalized_url_group, 'capture' FROM {snapshots}
+    ANTI JOIN embedded ON normalized_url_group = embedded.url
+UNION ALL SELECT url, 'link' FROM (
+    SELECT DISTINCT target_url_group AS url FROM {links}
+    WHERE snapshot_id IN (SELECT snapshot_id FROM {snapshots} WHERE page_state = 'ok')
+    UNION SELECT redirect_url_group FROM {snapshots} WHERE redirect_url_group IS NOT NULL
+) WHERE split_part(url, '/', 3) IN $hosts
+"""
+_UNFETCHED_REASONS = {
+    "previous": "in the previous edition, and not fetched for this one",
+    "seed": "a seed that was not fetched",
+}
+
+
+def section_sql(column: str, depth: int) -> str:
+    """The first folders of a URL's path."""
+    return f"regexp_extract({column}, '^[^/]*//[^/]*((?:/[^/?]*){{0,{depth}}}/)', 1)"
+
+
+def build_outcomes(
+    archive: Archive,
+    edition: Edition,
+    edition_shards: list[Shard],
+    generation: Generation,
+    cursor: duckdb.DuckDBPyConnection,
+) -> int:
+    """Leaves the temporary table `outcomes`, and returns the depth of its sections."""
+    source, parts = archive.source(edition.source), generation.select(edition.source, edition.year)
+    scans = {t: generation.scan(t, parts) for t in ("snapshots", "captures", "links", "problems")}
+    crawled = [shard for shard in edition_shards if shard.kind != "legacy-full-site"]
+    own_seeds = [
+        seed
+        for s in crawled
+        if s.kind != "fallback-fill"
+        for seed in s.config.get("seeds") or source.seeds
+    ]
+    seeds = own_seeds or source.seeds
+    scope = _scope(source, seeds, cursor, scans["snapshots"])
+    _load_told(archive, source, [shard for shard in crawled if shard.status == "indexed"], cursor)
+    hosts = [url.split("/")[2] for url in [*seeds, *scope.prefixes]]
+    cursor.execute(
+        _INTENDED.format(known=KNOWN_PAGES, **scans),
+        {
+            "seeds": [urls.page_group(seed, source.drop_query) for seed in seeds],
+            "hosts": hosts or [""],
+            "source": edition.source,
+            "year": edition.year,
+        },
+    )
+    cursor.execute(f"CREATE TEMP TABLE outcomes AS {_OUTCOMES_SQL.format(**scans)}")
+    _explain_unfetched(cursor, scope)
+    return _add_sections(cursor)
+
+
+def _scope(
+    source: Source, seeds: list[str], cursor: duckdb.DuckDBPyConnection, snapshots: str
+) -> Scope:
+    """An import of a source with no scope is judged on the hosts that hold most of its pages."""
+    scope = source.effective_scope([*source.seeds, *seeds])
+    if scope.prefixes or scope.include:
+        return scope
+    origins = cursor.execute(
+        f"""SELECT regexp_extract(normalized_url_group, '^[^/]*//[^/]*/') FROM {snapshots}
+        WHERE page_state = 'ok' GROUP BY 1 QUALIFY count(*) >= max(count(*)) OVER () / 10"""
+    ).fetchall()
+    return Scope.model_construct(
+        prefixes=[row[0] for row in origins], include=[], exclude=scope.exclude
+    )
+
+
+def _load_told(
+    archive: Archive, source: Source, crawled: list[Shard], cursor: duckdb.DuckDBPyConnection
+) -> None:
+    cursor.register("batch", _TOLD.empty_table())
+    cursor.execute("CREATE TEMP TABLE told AS FROM batch; CREATE TEMP TABLE embedded AS FROM batch")
+    for shard in crawled:
+        for lines in _batches(read_document(archive, shard, "outcomes")):
+            rows: dict[str, list[dict[str, Any]]] = {"told": [], "embedded": []}
+            for row in map(json.loads, lines):
+                row.update(url=urls.page_group(row["url"], source.drop_query), found_by=row["via"])
+                # Until some shard takes it, a page that was handed over is a gap.
+                row["outcome"] = "missing" if row["reason"] == OTHER_SHARD else row["outcome"]
+                rows["told" if row["kind"] == "page" else "embedded"].append(row)
+            for table, found in rows.items():
+                cursor.register("batch", pa.Table.from_pylist(found, _TOLD))
+                cursor.execute(f"INSERT INTO {table} FROM batch")
+
+
+def _batches(pieces: Iterator[bytes]) -> Iterator[list[bytes]]:
+    pending = b""
+    for piece in pieces:
+        pending += piece
+        if len(pending) > 2**22:
+            *lines, pending = pending.split(b"\n")
+            yield lines
+    yield pending.splitlines()
+
+
+def _explain_unfetched(cursor: duckdb.DuckDBPyConnection, scope: Scope) -> None:
+    """No crawler spoke of these, so the scope decides whether they were wanted."""
+    rows = []
+    for url, found_by in cursor.execute(
+        "SELECT url, found_by FROM outcomes WHERE outcome IS NULL"
+    ).fetchall():
+        refusal = scope.refusal(url)
+        # A page that an earlier edition held is missed even if this one was cut narrower.
+        if refusal and not (refusal == OUT_OF_SCOPE and found_by == "previous"):
+            rows.append({"url": url, "outcome": "excluded", "reason": refusal})
+        else:
+            reason = _UNFETCHED_REASONS.get(found_by, "linked to, and not fetched")
+            rows.append({"url": url, "outcome": "missing", "reason": reason})
+    cursor.register("batch", pa.Table.from_pylist(rows, _TOLD))
+    cursor.execute(
+        "UPDATE outcomes SET outcome = batch.outcome, reason = batch.reason FROM batch "
+        "WHERE outcomes.url = batch.url"
+    )
+
+
+def _add_sections(cursor: duckdb.DuckDBPyConnection) -> int:
+    """Sections are the shallowest folders that split the site into a handful."""
+    counts = ", ".join(f"count(DISTINCT {section_sql('url', depth)})" for depth in (1, 2, 3))
+    found = cursor.execute(f"SELECT {counts} FROM outcomes WHERE outcome <> 'excluded'").fetchall()[
+        0
+    ]
+    depth = next((depth for depth, count in enumerate(found, 1) if count >= 5), 3)
+    cursor.execute("ALTER TABLE outcomes ADD COLUMN section VARCHAR")
+    cursor.execute(f"UPDATE outcomes SET section = {section_sql('url', depth)}")
+    return depth

@@ -1,0 +1,1 @@
+"""Planning shards, and supervising their crawls."""

@@ -1,0 +1,131 @@
+"""One run of a shard's crawl, from taking its locks to recording how it ended."""
+
+import shutil
+import sqlite3
+from collections.abc import Callable
+from contextlib import ExitStack
+from datetime import timedelta
+from typing import Any
+
+from filelock import FileLock
+
+from healtharchive_assets.crawl.leads import build_spec, prime
+from healtharchive_assets.crawl.supervisor import CrawlFailedError, StorageFaultError, Supervisor
+from resources.archive import Archive, Report, no_report
+from resources.crawlers.backend import Job
+from resources.crawlers.containers import ENGINE_ERRORS, remove_survivor
+from resources.crawlers.frontier import Frontier
+from resources.crawlers.spec import CRAWLER_LOCK, PREVIEW_FOLDER, SPEC_FILE, CrawlSpec
+from resources.errors import BusyError, UserError
+from resources.files import write_atomically
+from resources.ledger import editions, shards
+from resources.ledger.claims import Claim, claim, live_claims
+from resources.ledger.database import now
+from resources.ledger.shards import Shard
+
+_WAIT_SECONDS = 90 * 24 * 3600
+
+
+def crawl(
+    archive: Archive, shard: Shard, say: Callable[[str], None], report: Report = no_report
+) -> dict[str, Any]:
+    """Crawl the shard, or resume it. One that has finished is never fetched again."""
+    if not shard.has_output:
+        with claim(archive.ledger, shard.claim_name, _WAIT_SECONDS) as held:
+            shard = shards.get(archive.ledger, shard.id)
+            if not shard.has_output and not shard.is_excluded:
+                _run_and_record(archive, shard, held, say, report)
+        shard = shards.get(archive.ledger, shard.id)
+    if not shard.has_output:
+        raise UserError(f"{shard.key} is excluded. Run `healtharchive include-shard` to crawl it.")
+    return {"backend": shard.backend, "stop_reason": shard.stop_reason, **(shard.progress or {})}
+
+
+def finish_as_it_is(archive: Archive, shard: Shard, stop_reason: str) -> Shard:
+    """Close the crawl with whatever it has fetched, so that it can be sealed."""
+    work = archive.work_folder(shard)
+    work.mkdir(exist_ok=True)
+    with Frontier(work) as frontier:
+        frontier.write_outcomes()
+        counts = frontier.counts()
+    for picture in sorted((work / PREVIEW_FOLDER).glob("*.jpg")):
+        keep_preview(archive, shard, picture.read_bytes(), int(picture.stem))
+    shutil.rmtree(work / PREVIEW_FOLDER, ignore_errors=True)
+    editions.mark_stale(archive.ledger, shard.source, shard.year, ["coverage_report"])
+    return shards.update(
+        archive.ledger,
+        shard,
+        status="completed",
+        finished_at=now(),
+        stop_reason="page limit" if counts["limited"] else stop_reason,
+        progress={**(shard.progress or {}), **counts},
+        retry_at=None,
+        error=None,
+    )
+
+
+def keep_preview(archive: Archive, shard: Shard, picture: bytes, seed_number: int) -> None:
+    source = archive.source(shard.source)
+    seed = (shard.config.get("seeds") or source.seeds)[seed_number]
+    language = "fr" if seed == source.base_url_fr else "en" if seed_number == 0 else None
+    if language:
+        write_atomically(archive.preview_path(shard.source, shard.year, language), picture)
+
+
+def _run_and_record(
+    archive: Archive, shard: Shard, held: Claim, say: Callable[[str], None], report: Report
+) -> None:
+    ledger, settings = archive.ledger, archive.settings
+    try:
+        _run(archive, shard, held, say, report)
+    except (StorageFaultError, OSError, sqlite3.OperationalError, *ENGINE_ERRORS) as error:
+        later = now() + timedelta(seconds=settings.retry_backoff_seconds)
+        shards.update(ledger, shard, status="retryable", error=str(error), retry_at=later)
+        raise
+    except BusyError:
+        raise  # Whoever took the shard over now keeps its record.
+    except Exception as error:
+        hopeless = isinstance(error, UserError) and not isinstance(error, CrawlFailedError)
+        limit = 0 if hopeless else settings.retry_limit
+        shard = shards.record_failure(
+            ledger, shard, str(error), limit, settings.retry_backoff_seconds
+        )
+        shards.update(ledger, shard, stop_reason="configuration fault" if hopeless else "failed")
+        editions.mark_stale(ledger, shard.source, shard.year, ["coverage_report"])
+        raise
+    except BaseException:
+        # Terminate and Ctrl-C: the frontier is intact, and a sensor resumes it after a pause.
+        later = now() + timedelta(seconds=settings.retry_backoff_seconds)
+        shards.update(ledger, shard, status="retryable", stop_reason="interrupted", retry_at=later)
+        raise
+
+
+def _run(
+    archive: Archive, shard: Shard, held: Claim, say: Callable[[str], None], report: Report
+) -> None:
+    spec = build_spec(archive, shard)
+    job = Job(shard.id, archive.work_folder(shard), archive.settings)
+    job.work.mkdir(exist_ok=True)
+    with ExitStack() as stack:
+        _claim_hosts(archive, spec, stack, say)
+        started = {"status": "running", "started_at": shard.started_at or now(), "retry_at": None}
+        shard = shards.update(archive.ledger, shard, **started)
+        if remove_survivor(job, spec.options.grace_seconds):
+            say("Stopped the container that an earlier run left behind.")
+        # A local crawler notices that it is orphaned and lets go of this within seconds.
+        with FileLock(job.work / CRAWLER_LOCK), Frontier(job.work) as frontier:
+            write_atomically(job.work / SPEC_FILE, spec.model_dump_json(indent=1))
+            prime(archive, shard, spec, frontier)
+            for backend in ("http", "browser"):
+                frontier.recover(job.work / "output" / backend)
+        Supervisor(archive, shard, spec, job, held, say, report).run()
+        finish_as_it_is(archive, shards.get(archive.ledger, shard.id), "complete")
+
+
+def _claim_hosts(
+    archive: Archive, spec: CrawlSpec, stack: ExitStack, say: Callable[[str], None]
+) -> None:
+    for host in sorted(spec.hosts):
+        if f"host {host}" in live_claims(archive.ledger):
+            say(f"Waiting for another crawl of {host} to finish.")
+        stack.enter_context(claim(archive.ledger, f"host {host}", _WAIT_SECONDS))

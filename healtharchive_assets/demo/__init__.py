@@ -1,0 +1,1 @@
+"""A small, plainly fictional health site in two versions, for `healtharchive demo`."""

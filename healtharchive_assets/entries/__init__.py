@@ -1,0 +1,1 @@
+"""Pages and data sets captured on request, through the same store and chain as editions."""

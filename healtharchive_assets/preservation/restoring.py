@@ -1,0 +1,163 @@
+"""Making an archive again, in an empty root, from a replica."""
+
+from dataclasses import dataclass, field
+
+import sqlalchemy as sa
+
+from healtharchive_assets.preservation.replication import BadCopyError, place
+from resources import state_backup
+from resources.archive import Archive, Report, no_report
+from resources.errors import UserError
+from resources.holdings import Holding, holdings_of
+from resources.ledger import editions, schema, shards
+from resources.ledger.database import advance
+from resources.replicas import Replica
+from resources.warc.manifest import MANIFEST, Manifest, parse_manifest
+
+_IN_PROGRESS = "work/restoring"
+
+
+@dataclass
+class Restored:
+    shards: int = 0
+    files: int = 0
+    backup_taken_at: str | None = None
+    lost: list[str] = field(default_factory=list)
+
+
+def restore(archive: Archive, location: str, report: Report = no_report) -> Restored:
+    """Can be run again after an interruption. The derived data is left to `rebuild`."""
+    if shards.listing(archive.ledger) and not (archive.root / _IN_PROGRESS).exists():
+        raise UserError(
+            f"{archive.root} holds an archive already. Set HEALTHARCHIVE_ARCHIVE_ROOT to an empty "
+            "folder, or mend this one with `healtharchive verify --repair`."
+        )
+    restored = Restored()
+    try:
+        replica = Replica(location)
+        sources = [replica, *(Replica(o) for o in archive.settings.replicas if o != location)]
+        manifests = _manifests(sources, restored)
+    except OSError as error:
+        raise UserError(f"Cannot read {location}: {error}. Check the location.") from None
+    if not manifests:
+        raise UserError(
+            f"{location} holds no sealed shards. Give a folder or URL that was a replica."
+        )
+    (archive.root / _IN_PROGRESS).touch()
+    for path in reversed(replica.listing(state_backup.BACKUP_FOLDER)):
+        if backup := state_backup.parse(replica.read(path) or b""):
+            state_backup.put_back(archive, backup)
+            restored.backup_taken_at = backup["taken_at"]
+            break
+    holdings = [holding for folder, m in manifests.items() for holding in holdings_of(folder, m)]
+    for done, holding in enumerate(holdings, 1):
+        if _fetch(archive, sources, holding):
+            restored.files += 1
+        else:
+            restored.lost.append(holding.path)
+        report("Copying files", done, len(holdings))
+    _reconcile(archive, manifests, restored)
+    (archive.root / _IN_PROGRESS).unlink()
+    return restored
+
+
+def _manifests(sources: list[Replica], restored: Restored) -> dict[str, Manifest]:
+    found = {}
+    for folder in sorted({path.rpartition("/")[0] for path in sources[0].listing("warcs")}):
+        for source in sources:
+            try:
+                manifest = parse_manifest(source.read(f"{folder}/{MANIFEST}") or b"")
+            except OSError:
+                continue
+            if manifest and all("/" not in file.name for file in manifest.files):
+                found[folder] = manifest
+                break
+        else:
+            restored.lost.append(f"{folder}/{MANIFEST}")
+    return found
+
+
+def _fetch(archive: Archive, sources: list[Replica], holding: Holding) -> bool:
+    root = Replica(str(archive.root))
+    if root.sha256(holding.path) == holding.sha256:
+        return True
+    for source in sources:
+        try:
+            file = source.open(holding.path)
+        except OSError:
+            continue
+        try:
+            with file:
+                place(root, holding, file)
+        except BadCopyError:
+            continue
+        return True
+    return False
+
+
+def _reconcile(archive: Archive, manifests: dict[str, Manifest], restored: Restored) -> None:
+    """The manifests outrank the backup, which may be older: no id or serial is ever given twice."""
+    with archive.ledger.writing() as connection:
+        for manifest in manifests.values():
+            advance(
+                connection,
+                "jobs",
+                max(manifest.shard_id, manifest.edition_id, editions.FIRST_JOB_ID),
+            )
+        for folder, manifest in manifests.items():
+            _register(connection, folder, manifest)
+    for shard in shards.listing(archive.ledger):
+        if shard.has_output and shard.folder not in manifests:
+            restored.lost.append(shard.folder)
+            # It keeps its serials, and is never crawled again into an edition that has passed.
+            reason = "its files were not on the replica"
+            shards.update(
+                archive.ledger,
+                shard,
+                status="failed",
+                sealed_at=None,
+                finished_at=None,
+                decision="excluded",
+                decision_reason=reason,
+            )
+    restored.shards = len(manifests)
+
+
+def _register(connection: sa.Connection, folder: str, manifest: Manifest) -> None:
+    known_editions, known_shards = schema.editions, schema.shards
+    if not connection.scalar(
+        sa.select(known_editions.c.id).where(known_editions.c.id == manifest.edition_id)
+    ):
+        edition = {"id": manifest.edition_id, "source": manifest.source, "year": manifest.year}
+        connection.execute(known_editions.insert().values(**edition, created_at=manifest.sealed_at))
+    told = {
+        "edition_id": manifest.edition_id,
+        "name": manifest.shard,
+        "status": "completed",
+        "config": manifest.config,
+        "backend": manifest.backend,
+        "stop_reason": manifest.stop_reason,
+        "sealed_at": manifest.sealed_at,
+        "finished_at": sa.func.coalesce(
+            known_shards.c.finished_at, sa.literal(manifest.sealed_at, schema.UtcTime)
+        ),
+    }
+    if not connection.execute(
+        known_shards.update().where(known_shards.c.id == manifest.shard_id).values(told)
+    ).rowcount:
+        times = dict.fromkeys(("created_at", "updated_at", "finished_at"), manifest.sealed_at)
+        identity = {"id": manifest.shard_id, "kind": manifest.kind, "folder": folder}
+        connection.execute(known_shards.insert().values(told | times | identity))
+    # A recompressed copy carries the serial of its original, which is listed after it.
+    for serial, file in {
+        f.serial: f for f in manifest.files if f.role in ("warc", "original")
+    }.items():
+        connection.execute(schema.warcs.delete().where(schema.warcs.c.serial == serial))
+        row = {
+            "serial": serial,
+            "sha256": file.sha256,
+            "size": file.size,
+            "shard_id": manifest.shard_id,
+        }
+        connection.execute(schema.warcs.insert().values(row))
+        advance(connection, "warcs", serial or 0)

@@ -1,0 +1,1 @@
+"""Sealed WARCs into the `captures`, `snapshots`, `links` and `problems` tables."""

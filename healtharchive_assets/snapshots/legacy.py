@@ -1,0 +1,136 @@
+"""Snapshot ids from the original HealthArchive. Each is kept as a URL and a time, and looked up."""
+
+import json
+import re
+import zlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from resources import urls
+from resources.archive import Archive
+from resources.errors import UserError
+from resources.files import MAX_TEXT_BYTES, read_user_text
+from resources.lake.row_index import Array
+from resources.ledger.database import Ledger
+from resources.ledger.ids import IDS_PER_WARC
+from resources.ledger.schema import legacy_ids
+from resources.scratch import scratch_folder
+from resources.search.directory import Directory
+from resources.spreadsheets import DELIMITERS, split_rows
+from resources.warc.reader import GZIP_MAGIC, parse_date
+
+_COLUMNS = ("snapshot_id", "captured_url", "capture_timestamp_utc")
+_SECOND = 10**6
+
+
+def import_ids(archive: Archive, path: Path) -> tuple[int, int]:
+    """How many ids were read, and how many of them name a capture that the archive has."""
+    rows = {row["legacy_id"]: row for row in _rows(path, _text(archive, path))}
+    if not rows:
+        raise UserError(f"{path} has no rows. Give the export of /api/exports/snapshots.")
+    archive.ledger.upsert(legacy_ids, list(rows.values()))
+    directory = Directory(archive.lake.current())
+    return len(rows), sum(len(_positions(directory, row)) > 0 for row in rows.values())
+
+
+def legacy_positions(ledger: Ledger, directory: Directory, legacy_id: int) -> list[int]:
+    """The captures that an old id may mean, best first."""
+    rows = ledger.rows(legacy_ids.select().where(legacy_ids.c.legacy_id == legacy_id))
+    found = [int(position) for row in rows for position in _positions(directory, row)]
+
+    def mismatch(position: int) -> tuple[bool, bool]:
+        url = urls.normalise(directory.read(position, ["url"])["url"])
+        return url != rows[0]["url"], directory.source(position) != rows[0]["source"]
+
+    return sorted(found, key=mismatch) if len(found) > 1 else found
+
+
+def _positions(directory: Directory, row: dict[str, Any]) -> Array:
+    groups = {urls.page_group(row["url"], drop_query) for drop_query in (False, True)}
+    found = np.concatenate([directory.in_group(group) for group in sorted(groups)])
+    distance = abs(
+        directory.columns["captured"][found] - round(row["captured_at"].timestamp() * _SECOND)
+    )
+    return found[np.argsort(distance, kind="stable")][np.sort(distance) < _SECOND]
+
+
+def _text(archive: Archive, path: Path) -> str:
+    """The original gzips its exports unless told not to."""
+    if not path.is_file() or path.open("rb").read(3) != GZIP_MAGIC:
+        return read_user_text(path)
+    inflater = zlib.decompressobj(31)
+    with scratch_folder(archive.root, archive.ledger) as folder:
+        try:
+            (folder / path.name).write_bytes(inflater.decompress(path.read_bytes(), MAX_TEXT_BYTES))
+        except zlib.error:
+            inflater = zlib.decompressobj()
+        if not inflater.eof:
+            raise UserError(
+                f"{path} is cut off, corrupt or too large. Download it again, in parts if need be."
+            )
+        return read_user_text(folder / path.name)
+
+
+def _rows(path: Path, text: str) -> Iterator[dict[str, Any]]:
+    is_json = re.search(r"^\s*\{", text[:10_000], re.M) and '"snapshot_id":' in text[
+        :10_000
+    ].replace(" ", "")
+    for number, row in _json_rows(path, text) if is_json else _csv_rows(path, text):
+        typed_id, typed_url, typed_time = (str(row.get(name) or "").strip() for name in _COLUMNS)
+        digits = re.sub(r"\.0$|[ ,\u00a0\u202f](?=\d{3})", "", typed_id)
+        url = urls.normalise(typed_url)
+        moment = (
+            parse_date(typed_time)
+            if re.match(r"\d{4}-\d\d-\d\d.\d\d:\d\d:\d\d", typed_time)
+            else None
+        )
+        if not (digits.isdecimal() and 0 < int(digits[:20]) < IDS_PER_WARC):
+            fault = f"snapshot_id {typed_id!r} is not a number below {IDS_PER_WARC:,}"
+        elif url is None:
+            fault = f"captured_url {typed_url!r} is not a web address"
+        elif moment is None:
+            fault = (
+                f"capture_timestamp_utc {typed_time!r} is not a time such as 2026-01-01T00:05:00Z"
+            )
+        else:
+            captured_at: datetime = moment.replace(tzinfo=UTC)
+            yield {
+                "legacy_id": int(digits),
+                "url": url,
+                "captured_at": captured_at,
+                "source": str(row.get("source_code")),
+            }
+            continue
+        raise UserError(f"{path}, line {number}: {fault}. Correct it, or export the file again.")
+
+
+def _json_rows(path: Path, text: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            if line.strip():
+                yield number, dict(json.loads(line))
+        except (ValueError, TypeError):
+            raise UserError(
+                f"{path}, line {number}: not a JSON object. Export the file again."
+            ) from None
+
+
+def _csv_rows(path: Path, text: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    header = re.search(r"^.*snapshot[_ ]id.*$", text[:100_000], re.M | re.I)
+    delimiter = max(DELIMITERS, key=(header[0] if header else "").count)
+    names: list[str] = []
+    for number, cells in split_rows(path, text, delimiter):
+        folded = [cell.lower().replace(" ", "_") for cell in cells]
+        # Exports come in pages, and pages joined together repeat their header.
+        if set(_COLUMNS) <= set(folded):
+            names = folded
+        elif names:
+            yield number, dict(zip(names, cells, strict=False))
+    if not names:
+        raise UserError(
+            f"{path} lacks the columns {', '.join(_COLUMNS)}. Give the original's snapshot export."
+        )

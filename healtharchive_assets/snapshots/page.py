@@ -1,0 +1,123 @@
+"""A page as a reader sees it, whether it came as HTML or PDF."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+# Raise this whenever extraction gives different blocks: stored snapshots are then made again.
+NORMALIZATION_VERSION = "v2"
+SNIPPET_LENGTH = 280
+HEADING_KINDS = frozenset(("h1", "h2", "h3", "h4", "h5", "h6"))
+
+_INVISIBLE = ("\u00ad", "\u200b", "\u200c", "\u200e", "\u200f", "\u2060", "\ufeff")
+_FRENCH = frozenset(
+    [
+        "le",
+        "la",
+        "les",
+        "des",
+        "du",
+        "et",
+        "est",
+        "une",
+        "pour",
+        "dans",
+        "que",
+        "qui",
+        "sur",
+        "au",
+        "aux",
+        "vous",
+        "par",
+        "de",
+    ]
+)
+_ENGLISH = frozenset(
+    [
+        "the",
+        "and",
+        "of",
+        "to",
+        "is",
+        "for",
+        "that",
+        "with",
+        "are",
+        "you",
+        "your",
+        "this",
+        "from",
+        "be",
+        "or",
+        "in",
+    ]
+)
+_LANGUAGE_TAG = re.compile(r"\s*([a-z]{2,3})(?![a-z])", re.I)
+_TWO_LETTER = {"eng": "en", "fra": "fr", "fre": "fr"}
+
+
+class Block(NamedTuple):
+    """One line of a page. Cells of a table row are separated by tabs."""
+
+    kind: str
+    text: str
+    links: tuple[str, ...] = ()
+
+    @property
+    def is_heading(self) -> bool:
+        return self.kind in HEADING_KINDS
+
+
+@dataclass(slots=True)
+class Page:
+    title: str | None = None
+    blocks: list[Block] = field(default_factory=list)
+    declared_language: str | None = None
+    date_modified: date | None = None
+    is_archived: bool = False
+    translation_url: str | None = None
+    refresh_url: str | None = None
+    # Each link's target, and whether it stands in the content or only in the site's chrome.
+    links: dict[str, bool] = field(default_factory=dict)
+    requisites: list[str] = field(default_factory=list)
+
+
+def visible(text: str) -> str:
+    """Text without the differences that no reader can see."""
+    if text.isascii():
+        return text
+    for character in _INVISIBLE:
+        if character in text:
+            text = text.replace(character, "")
+    return unicodedata.normalize("NFC", text)
+
+
+def one_line(text: str) -> str:
+    return " ".join(visible(text).split())
+
+
+def language_code(tag: str | None) -> str | None:
+    match = _LANGUAGE_TAG.match(tag or "")
+    code = match and match[1].lower()
+    return None if code in (None, "und", "mul") else _TWO_LETTER.get(str(code), code)
+
+
+def language_of(page: Page, header: str, text: str) -> str:
+    declared = page.declared_language or ("," not in header and language_code(header))
+    if declared:
+        return declared
+    words = re.findall(r"\w+", text[:4000].lower())
+    french, english = (sum(word in common for word in words) for common in (_FRENCH, _ENGLISH))
+    return "und" if french == english else "fr" if french > english else "en"
+
+
+def snippet_of(page: Page) -> str | None:
+    text = ""
+    for block in page.blocks:
+        if block.kind != "h1" or len(page.blocks) == 1:
+            text += block.text.replace("\t", " ") + " "
+        if len(text) > SNIPPET_LENGTH + 1:
+            return text[:SNIPPET_LENGTH].rsplit(" ", 1)[0] + "…"
+    return text.strip() or None

@@ -1,0 +1,1 @@
+"""Whatever stores something or talks to the outside."""

@@ -1,0 +1,1 @@
+"""The crawlers, and the backends that start and stop them."""

@@ -1,0 +1,212 @@
+"""A crawl's memory on disk: every URL that it has met, and what became of it.
+
+All backends share it, which is how a fallback fetches only what is left. Each finished URL notes
+where its records end, so that after a crash the WARC and the frontier can be made to agree.
+"""
+
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from resources.crawlers.spec import FRONTIER_FILE, OUTCOMES_FILE, PAGE_LIMIT
+from resources.files import replacing
+from resources.warc.writer import Original
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS urls (
+    id INTEGER PRIMARY KEY, url TEXT NOT NULL UNIQUE, kind TEXT NOT NULL, via TEXT NOT NULL,
+    depth INTEGER NOT NULL, hops INTEGER NOT NULL, state TEXT NOT NULL, reason TEXT, status INTEGER,
+    attempts INTEGER NOT NULL DEFAULT 0, not_before REAL NOT NULL DEFAULT 0, warc TEXT,
+    warc_end INTEGER
+);
+CREATE INDEX IF NOT EXISTS queue ON urls (not_before, id) WHERE state = 'queued';
+CREATE TABLE IF NOT EXISTS payloads (digest TEXT PRIMARY KEY, url TEXT, date TEXT) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;
+"""
+DONE_STATES = ("captured", "redirected", "gone")
+_RECENT_URLS = 20_000
+
+
+class Lead(NamedTuple):
+    """A URL to fetch. `kind` is page, requisite or sitemap; `via` is how it was found."""
+
+    url: str
+    kind: str
+    via: str
+    depth: int = 0
+    hops: int = 0
+
+
+def outcome_of(status: int) -> str:
+    if status in (404, 410):
+        return "gone"
+    return "captured" if status < 300 else "redirected" if status < 400 else "failed"
+
+
+class Frontier:
+    def __init__(self, work: Path) -> None:
+        self._work = work
+        self._db = sqlite3.connect(work / FRONTIER_FILE, timeout=30)
+        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;" + _SCHEMA)
+        self._recent: set[tuple[str, str | None]] = set()
+        self.added = 0
+
+    def __enter__(self) -> "Frontier":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        if kind is None:
+            self._db.commit()
+        self._db.close()
+
+    def commit(self) -> None:
+        self._db.commit()
+
+    def add(self, lead: Lead, refusal: str | None = None) -> None:
+        """Queue a URL, or record the rule that refuses it. A refusal yields to a later lead."""
+        if (lead.url, refusal) in self._recent:
+            return
+        if len(self._recent) >= _RECENT_URLS:
+            self._recent.clear()
+        self._recent.add((lead.url, refusal))
+        changed = self._db.execute(
+            """INSERT INTO urls (url, kind, via, depth, hops, state, reason)
+            VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (url) DO UPDATE SET kind = excluded.kind,
+                depth = excluded.depth, state = 'queued', reason = NULL
+            WHERE state = 'excluded' AND attempts = 0 AND excluded.state = 'queued'""",
+            (*lead, "excluded" if refusal else "queued", refusal),
+        ).rowcount
+        self.added += 0 if refusal else changed
+
+    def hold(self, held: Iterable[str]) -> None:
+        """URLs that the edition has already: they are neither fetched nor reported."""
+        self._db.executemany(
+            "INSERT OR IGNORE INTO urls (url, kind, via, depth, hops, state) "
+            "VALUES (?, 'page', 'edition', 0, 0, 'held')",
+            ((url,) for url in held),
+        )
+
+    def take(self) -> tuple[Lead, int] | None:
+        """The next URL that is due, and the number of this attempt at it."""
+        row = self._db.execute(
+            """UPDATE urls SET state = 'active', attempts = attempts + 1 WHERE id = (
+                SELECT id FROM urls WHERE state = 'queued' AND not_before <= ?
+                ORDER BY not_before, id LIMIT 1
+            ) RETURNING url, kind, via, depth, hops, attempts""",
+            (time.time(),),
+        ).fetchone()
+        return row and (Lead(*row[:5]), row[5])
+
+    def finish(
+        self,
+        url: str,
+        state: str,
+        reason: str | None = None,
+        status: int | None = None,
+        written: tuple[str, int] | tuple[None, None] = (None, None),
+    ) -> None:
+        self._db.execute(
+            "UPDATE urls SET state = ?, reason = ?, status = ?, warc = coalesce(?, warc), "
+            "warc_end = coalesce(?, warc_end), attempts = max(attempts, 1) WHERE url = ?",
+            (state, reason, status, *written, url),
+        )
+
+    def postpone(self, url: str, seconds: float, reason: str, counted: bool = True) -> None:
+        self._db.execute(
+            "UPDATE urls SET state = 'queued', not_before = ?, reason = ?, attempts = attempts - ? "
+            "WHERE url = ?",
+            (time.time() + seconds, reason, not counted, url),
+        )
+
+    def state_of(self, url: str) -> str | None:
+        row = self._db.execute("SELECT state FROM urls WHERE url = ?", (url,)).fetchone()
+        return str(row[0]) if row else None
+
+    def has_queue(self) -> bool:
+        return bool(
+            self._db.execute("SELECT 1 FROM urls WHERE state = 'queued' LIMIT 1").fetchone()
+        )
+
+    def pages(self, *states: str) -> Iterator[tuple[str, int]]:
+        """The URL and depth of each page in these states."""
+        marks = ", ".join("?" * len(states))
+        query = (
+            f"SELECT url, depth FROM urls WHERE kind = 'page' AND state IN ({marks}) ORDER BY id"
+        )
+        return self._db.execute(query, states)
+
+    def counts(self) -> dict[str, int]:
+        done, queued, failed, pages, captured, limited = self._db.execute(
+            f"""SELECT total(state IN {DONE_STATES} AND kind <> 'sitemap'),
+                total(state IN ('queued', 'active')),
+                total(state = 'failed' AND kind <> 'sitemap'),
+                total(kind = 'page' AND state IN ('captured', 'gone', 'failed')),
+                total(kind = 'page' AND state = 'captured'), total(reason = ?) FROM urls""",
+            (PAGE_LIMIT,),
+        ).fetchone()
+        found = {"done": done, "queued": queued, "failed": failed, "pages": pages}
+        return {k: int(v) for k, v in (found | {"captured": captured, "limited": limited}).items()}
+
+    def first_refusal(self) -> str:
+        """What became of the first page, for when nothing at all was captured."""
+        query = (
+            "SELECT url, state, reason, status FROM urls WHERE kind = 'page' AND state <> 'held'"
+        )
+        url, state, reason, status = self._db.execute(query + " ORDER BY id").fetchone()
+        return f"{url}: {reason or (f'HTTP {status}' if status else state)}"
+
+    def requeue(self, *states: str) -> None:
+        """Give the URLs that ended in these states a fresh set of attempts."""
+        self._db.executemany(
+            "UPDATE urls SET state = 'queued', attempts = 0, not_before = 0 WHERE state = ?",
+            [(state,) for state in states],
+        )
+
+    def recover(self, warc_folder: Path) -> None:
+        """Requeue what was in flight, and cut its half-written records off the last WARC."""
+        self._db.execute("UPDATE urls SET state = 'queued' WHERE state = 'active'")
+        for path in sorted(warc_folder.glob("*.warc.gz"))[-1:]:
+            # After a power cut it is the WARC that may be behind.
+            self._db.execute(
+                "UPDATE urls SET state = 'queued', warc = NULL WHERE warc = ? AND warc_end > ?",
+                (path.name, path.stat().st_size),
+            )
+            query = "SELECT max(warc_end) FROM urls WHERE warc = ?"
+            end = self._db.execute(query, (path.name,)).fetchone()[0]
+            if not end:
+                path.unlink()
+            elif end < path.stat().st_size:
+                os.truncate(path, end)
+        self.commit()
+
+    def note(self, name: str) -> str | None:
+        row = self._db.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
+        return str(row[0]) if row else None
+
+    def set_note(self, name: str, value: object) -> None:
+        self._db.execute("REPLACE INTO notes VALUES (?, ?)", (name, str(value)))
+
+    def add_payloads(self, payloads: Iterable[tuple[str, str, str]]) -> None:
+        self._db.executemany("INSERT OR IGNORE INTO payloads VALUES (?, ?, ?)", payloads)
+
+    def original_of(self, digest: str) -> Original | None:
+        row = self._db.execute(
+            "SELECT url, date FROM payloads WHERE digest = ?", (digest,)
+        ).fetchone()
+        return row and Original(*row)
+
+    def write_outcomes(self) -> None:
+        rows = self._db.execute(
+            "SELECT url, kind, via, state, reason, status FROM urls "
+            "WHERE kind <> 'sitemap' AND state <> 'held' ORDER BY id"
+        )
+        with replacing(self._work / OUTCOMES_FILE) as scratch, scratch.open("w") as file:
+            for url, kind, via, state, reason, status in rows:
+                if state in ("queued", "active"):
+                    state, reason = "missing", reason or "the crawl ended before reaching it"
+                outcome = {"outcome": state, "reason": reason, "status": status}
+                file.write(json.dumps({"url": url, "kind": kind, "via": via, **outcome}) + "\n")

@@ -1,0 +1,1 @@
+"""The Parquet tables: their columns, atomic publishing, and reading one generation."""

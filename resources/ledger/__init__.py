@@ -1,0 +1,1 @@
+"""The archive's small mutable state. One module for each kind of row."""

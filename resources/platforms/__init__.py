@@ -1,0 +1,1 @@
+"""The data platforms whose data sets can be listed and captured."""

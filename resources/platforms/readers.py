@@ -1,0 +1,203 @@
+"""Listing a data set's files, one function for each platform."""
+
+import asyncio
+import re
+from collections.abc import Awaitable, Callable
+from typing import Any
+from urllib.parse import parse_qs, quote, unquote, urlsplit
+
+from resources import urls
+from resources.ledger.database import now
+from resources.platforms.model import CaptureError, Client, Listing, RemoteFile, checksum
+
+_PAGE_SIZE = 100
+_FIGSHARE_PAUSE_SECONDS = 1
+_ARCHIVE_ORG_OWN_FILES = (
+    *(
+        "_meta.xml",
+        "_files.xml",
+        "_meta.sqlite",
+        "_archive.torrent",
+        "_itemimage.jpg",
+        "_thumb.png",
+    ),
+    "_reviews.xml",
+)
+
+
+def _match(pattern: str, url: str, what: str) -> re.Match[str]:
+    found = re.fullmatch(pattern, urlsplit(url).path.rstrip("/"))
+    if found is None:
+        raise CaptureError("platform-scope", f"this is not the landing page of {what}")
+    return found
+
+
+async def ckan(client: Client, url: str) -> Listing:
+    found = _match(r"(.*?)(?:/(?:en|fr))?/dataset/([\w-]+)", url, "a whole data set")
+    api = f"{urls.origin_of(url)}{found[1]}/api/3/action/package_show?id={found[2]}"
+    reply = await client.json(api)
+    if not reply["success"]:
+        missing = "Not Found" in str(reply.get("error"))
+        raise CaptureError(
+            "platform-404" if missing else "platform-restricted", str(reply.get("error"))
+        )
+    package = reply["result"]
+    if package.get("state", "active") != "active":
+        raise CaptureError("platform-404", f"the data set is {package['state']}")
+    if package.get("private"):
+        raise CaptureError("platform-restricted", "the data set is private")
+    # Its names are labels, its sizes are estimates and its hashes are free text.
+    files = [
+        RemoteFile(
+            f"{item['id']}/{unquote(urlsplit(target).path).rpartition('/')[2] or 'index'}", target
+        )
+        for item in package["resources"]
+        if item.get("url") and (target := urls.normalise(item["url"], url) or item["url"])
+    ]
+    title = (package.get("title_translated") or {}).get("en") or package.get("title")
+    return Listing(package["id"], package.get("metadata_modified"), title, files)
+
+
+async def dataverse(client: Client, url: str) -> Listing:
+    query, origin = parse_qs(urlsplit(url).query), urls.origin_of(url)
+    if "persistentId" not in query or re.search(r"/file\.xhtml|/datafile/", url):
+        raise CaptureError("platform-scope", "this is not the landing page of a whole data set")
+    identifier, asked = query["persistentId"][0], query.get("version", [""])[0]
+    key, api = (
+        f"persistentId={quote(identifier, safe=':/')}",
+        f"{origin}/api/datasets/:persistentId",
+    )
+    if asked and not re.fullmatch(r"\d+(\.\d+)?", asked):
+        raise CaptureError("platform-restricted", f"version {asked} is not published")
+    latest = (await client.json(f"{api}/?{key}"))["data"].get("latestVersion")
+    if not latest or (not asked and latest.get("versionState", "RELEASED") != "RELEASED"):
+        raise CaptureError("platform-restricted", "the data set has no published version")
+    version = asked or f"{latest['versionNumber']}.{latest['versionMinorNumber']}"
+    listed: list[Any] = [] if asked else latest["files"]
+    while asked and len(listed) <= client.max_files:
+        page = await client.json(
+            f"{api}/versions/{asked}/files?{key}&limit={_PAGE_SIZE}&offset={len(listed)}"
+        )
+        listed += page["data"]
+        if not page["data"] or len(listed) >= page.get("totalCount", 0):
+            break
+    fields = latest.get("metadataBlocks", {}).get("citation", {}).get("fields", [])
+    title = next((field["value"] for field in fields if field["typeName"] == "title"), None)
+    bundle = f"{origin}/api/access/dataset/:persistentId/versions/{version}?{key}&format=original"
+    return Listing(
+        identifier, version, title, [_dataverse_file(origin, item) for item in listed], bundle
+    )
+
+
+def _dataverse_file(origin: str, item: dict[str, Any]) -> RemoteFile:
+    data, today = item["dataFile"], now().date().isoformat()
+    # A table is served converted unless asked for, and its checksum is the original's.
+    converted = "originalFileFormat" in data or "originalFileName" in data
+    declared = data.get("checksum") or {"type": "md5", "value": data.get("md5")}
+    embargoed = (data.get("embargo") or {}).get("dateAvailable", "") > today
+    expired = (data.get("retention") or {}).get("dateUnavailable", "9999") < today
+    return RemoteFile(
+        f"{item.get('directoryLabel', '')}/{data.get('originalFileName') or data['filename']}",
+        f"{origin}/api/access/datafile/{int(data['id'])}" + "?format=original" * converted,
+        data.get("originalFileSize" if converted else "filesize"),
+        checksum(declared["type"], declared["value"]),
+        bool(item.get("restricted")) or embargoed or expired,
+    )
+
+
+async def zenodo(client: Client, url: str) -> Listing:
+    found = _match(r"/records?/(\d+)", url, "a whole record")
+    record = await client.json(f"{urls.origin_of(url)}/api/records/{found[1]}")
+    described = record["metadata"]
+    if (access := described.get("access_right", "open")) != "open":
+        until = f" until {described['embargo_date']}" if described.get("embargo_date") else ""
+        raise CaptureError("platform-restricted", f"the record is {access}{until}")
+    files = [
+        RemoteFile(
+            item["key"],
+            item["links"]["self"],
+            item["size"],
+            checksum(*item["checksum"].split(":", 1)),
+        )
+        for item in record["files"]
+    ]
+    # The series is the identity, and each version has an id of its own.
+    series = str(record.get("conceptrecid") or record["id"])
+    return Listing(
+        series, str(record["id"]), described.get("title"), files, record["links"].get("archive")
+    )
+
+
+async def figshare(client: Client, url: str) -> Listing:
+    found = _match(r"/articles/(?:[^/]+/){1,2}?(\d+)(?:/(\d{1,3}))?", url, "an article")
+    is_hosted = urls.host_of(url).endswith("figshare.com")
+    api = (
+        f"{'https://api.figshare.com' if is_hosted else urls.origin_of(url)}/v2/articles/{found[1]}"
+    )
+    article = await client.json(f"{api}/versions/{found[2]}" if found[2] else api)
+    closed = ("is_embargoed", "is_confidential", "is_metadata_record", "download_disabled")
+    if reason := next(
+        (flag for flag in closed if article.get(flag)),
+        None if article["is_public"] else "not public",
+    ):
+        raise CaptureError("platform-restricted", f"the article is marked {reason}")
+    version, listed = int(article["version"]), list[Any]()
+    # The list inside the article stops at ten files.
+    for number in range(1, client.max_files // _PAGE_SIZE + 2):
+        await asyncio.sleep(_FIGSHARE_PAUSE_SECONDS)
+        page = await client.json(
+            f"{api}/versions/{version}/files?page={number}&page_size={_PAGE_SIZE}"
+        )
+        listed += page
+        if len(page) < _PAGE_SIZE:
+            break
+    files = [
+        RemoteFile(item["name"], item["download_url"])
+        if item.get("is_link_only")
+        else RemoteFile(
+            item["name"],
+            item["download_url"],
+            item["size"],
+            checksum("md5", item.get("computed_md5")),
+        )
+        for item in listed
+    ]
+    bundle = f"{urls.origin_of(url)}/ndownloader/articles/{found[1]}/versions/{version}"
+    return Listing(found[1], str(version), article.get("title"), files, bundle)
+
+
+async def archiveorg(client: Client, url: str) -> Listing:
+    name, origin = (
+        _match(r"/(?:details|download)/([\w.-]+)", url, "a whole item")[1],
+        urls.origin_of(url),
+    )
+    item = await client.json(f"{origin}/metadata/{name}")
+    if not item:
+        raise CaptureError("platform-404", "there is no such item")
+    described = item.get("metadata", {})
+    if item.get("is_dark") or described.get("access-restricted-item") == "true":
+        raise CaptureError("platform-restricted", "the item is restricted")
+    if described.get("mediatype") in ("collection", "web"):
+        raise CaptureError(
+            "platform-scope", f"the item is a {described['mediatype']}, not a data set"
+        )
+    own = [name + suffix for suffix in _ARCHIVE_ORG_OWN_FILES]
+    files = [
+        RemoteFile(
+            file["name"],
+            f"{origin}/download/{name}/{quote(file['name'])}",
+            int(file["size"]) if file.get("size") else None,
+            checksum("sha1", file.get("sha1")) or checksum("md5", file.get("md5")),
+            file.get("private") == "true",
+        )
+        for file in item["files"]
+        if file.get("source") == "original"
+        and not file["name"].startswith("_")
+        and file["name"] not in own
+    ]
+    return Listing(name, None, described.get("title"), files, f"{origin}/compress/{name}")
+
+
+READERS: dict[str, Callable[[Client, str], Awaitable[Listing]]] = {
+    reader.__name__: reader for reader in (ckan, dataverse, zenodo, figshare, archiveorg)
+}

@@ -1,0 +1,56 @@
+"""Telling a data set's landing page from any other page."""
+
+import re
+
+from resources import urls
+from resources.errors import UserError
+from resources.fetching import FetchError
+from resources.platforms.model import CaptureError, Client, Listing
+from resources.platforms.readers import READERS
+
+# A platform's own hosts, and the paths on them that name a record.
+_KNOWN = {
+    "ckan": (r"open\.canada\.ca|ouvert\.canada\.ca", r"/dataset/."),
+    "dataverse": (r".*", r"[?&]persistentId=(doi|hdl)(:|%3A)"),
+    "zenodo": (r"(www\.|sandbox\.)?zenodo\.org", r"/records?/\d"),
+    "figshare": (r"(.+\.)?figshare\.com", r"/(articles|collections)/."),
+    "archiveorg": (r"(www\.)?archive\.org", r"/(details/.|download/[^/]+/?$)"),
+}
+# Many institutions run these two, so any host with such a path is asked.
+_SELF_HOSTED = ("ckan", "zenodo")
+
+
+def declared_platforms(pairs: list[str]) -> dict[str, str]:
+    found = {}
+    for pair in pairs:
+        name, _, origin = pair.partition("=")
+        if name not in READERS or not (url := urls.normalise(origin)):
+            raise UserError(
+                f"HEALTHARCHIVE_PLATFORM_ORIGINS has {pair!r}. Write NAME=URL, with a name from "
+                f"{', '.join(READERS)}."
+            )
+        found[urls.origin_of(url)] = name
+    return found
+
+
+async def list_dataset(
+    client: Client, url: str, declared: dict[str, str]
+) -> tuple[str, Listing] | None:
+    """The platform and its listing, or None if the URL is an ordinary page."""
+    for name, (hosts, path) in _KNOWN.items():
+        certain = declared.get(urls.origin_of(url)) == name or re.fullmatch(
+            hosts, urls.host_of(url)
+        )
+        if not re.search(path, url) or not (certain or name in _SELF_HOSTED):
+            continue
+        try:
+            return name, await READERS[name](client, url)
+        except (CaptureError, FetchError):
+            if certain:
+                raise
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            if certain:
+                detail = f"{name} answered in a shape that we do not know ({error!r})"
+                raise CaptureError("platform-error", detail) from None
+        client.replies.clear()
+    return None

@@ -1,0 +1,92 @@
+"""A parsed query as a Tantivy query, over both languages' fields."""
+
+import re
+
+from tantivy import Occur, Query
+
+from resources.search.index import ANALYSERS, LANGUAGES, SCHEMA
+from resources.search.language import Group, Node, Term
+
+TITLE_WEIGHT = 2.5
+URL_WEIGHT = 0.5
+_ELISION = re.compile(r"^(?:[cdjlmnst]|qu|jusqu|lorsqu|puisqu)['’](?=\w)|(?<=\w)['’]s$", re.I)
+# A page that lists "measles, mumps" answers a search for "measles and mumps".
+_CONNECTIVES = frozenset(
+    ("and", "or", "the", "of", "et", "ou", "le", "la", "les", "de", "des", "du")
+)
+
+
+def all_of(*queries: Query) -> Query:
+    return Query.boolean_query([(Occur.Must, query) for query in queries])
+
+
+def any_of(*queries: Query) -> Query:
+    return Query.boolean_query([(Occur.Should, query) for query in queries])
+
+
+def bare_word(term: Term) -> str:
+    return _ELISION.sub("", term.text)
+
+
+def compile_query(node: Node) -> Query | None:
+    """None if there is no word in it to look for."""
+    if isinstance(node, Term):
+        return _term(node)
+    members = node.members if node.operator != "NOT" else (node,)
+    if node.operator == "OR":
+        options = [query for member in members if (query := compile_query(member))]
+        return any_of(*options) if options else None
+    telling = [m for m in members if not (isinstance(m, Term) and _is_connective(m))]
+    clauses = []
+    for member in telling or members:
+        negated = isinstance(member, Group) and member.operator == "NOT"
+        query = compile_query(
+            member.members[0] if isinstance(member, Group) and negated else member
+        )
+        if query:
+            clauses.append((Occur.MustNot if negated else Occur.Must, query))
+    if clauses and all(occur == Occur.MustNot for occur, _ in clauses):
+        clauses.append((Occur.Must, Query.all_query()))
+    return Query.boolean_query(clauses) if clauses else None
+
+
+def _is_connective(term: Term) -> bool:
+    return not term.is_phrase and term.field is None and term.text.lower() in _CONNECTIVES
+
+
+def _term(term: Term) -> Query | None:
+    text = bare_word(term)
+    plain = ANALYSERS["plain"].analyze(text)
+    if not plain:
+        return None
+    if term.field == "snippet":
+        return _words("snippet", plain)
+    if term.field == "url":
+        if len(plain) > 1:
+            return Query.phrase_prefix_query(SCHEMA, "url", list(plain))
+        return (
+            Query.regex_query(SCHEMA, "url", f"{plain[0]}.*")
+            if plain[0].isalnum()
+            else _words("url", plain)
+        )
+    options = [] if term.field else [Query.boost_query(_words("url", plain), URL_WEIGHT)]
+    for language in LANGUAGES:
+        for stems in _stems(language, text):
+            options.append(Query.boost_query(_words(f"title_{language}", stems), TITLE_WEIGHT))
+            if term.field is None:
+                options.append(_words(f"body_{language}", stems))
+    return any_of(*options)
+
+
+def _stems(language: str, text: str) -> list[list[str]]:
+    stems = ANALYSERS[language].analyze(text)
+    if language != "fr" or len(stems) != 1 or len(stems[0]) < 5:
+        return [stems]
+    # Without its accent, "vaccinée" keeps an "e" that "vacciné" loses.
+    return [stems, [stems[0][:-1] if stems[0].endswith("e") else stems[0] + "e"]]
+
+
+def _words(field: str, tokens: list[str]) -> Query:
+    if len(tokens) > 1:
+        return Query.phrase_query(SCHEMA, field, list(tokens))
+    return Query.term_query(SCHEMA, field, tokens[0], "freq") if tokens else Query.empty_query()

@@ -1,0 +1,1 @@
+"""Schedules and sensors: what keeps a campaign going with nobody watching."""

@@ -1,0 +1,157 @@
+"""The sensors. Each turns what the ledger says is due into runs, and starts nothing twice."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import dagster as dg
+
+from resources import agenda, holdings, state_backup
+from resources.archive import Archive
+from resources.code_location import Shape, request_reload, shape_of
+from resources.ledger import capture_runs, copies, shards
+from resources.ledger.claims import live_claims
+from resources.ledger.database import now
+from resources.notifications import send_pending
+from resources.replicas import public_name
+from sensors.runs import SUBJECT_TAG, active_subjects, fail_dead_runs, failed_lately
+
+Requests = Iterator[dg.RunRequest | dg.SkipReason]
+_CAPTURES_AT_ONCE = 2
+
+
+class _Sensors:
+    def __init__(self, archive: Archive, loaded: Shape) -> None:
+        self._archive, self._loaded = archive, loaded
+
+    def load_new_partitions(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Reloads the code location when a shard, an edition or a source's cron has been added."""
+        changed = shape_of(self._archive) != self._loaded
+        if changed:
+            request_reload(self._archive)
+        yield dg.SkipReason("Asked for a reload." if changed else "The partitions are current.")
+
+    def start_crawls(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Starts queued shards, retries failed ones when their wait is over, and resumes killed ones."""
+        archive, active = self._archive, active_subjects(context.instance)
+        busy = {name.removeprefix("host ") for name in live_claims(archive.ledger)}
+        for shard in shards.listing(archive.ledger, statuses=["queued", "retryable", "running"]):
+            busy |= agenda.hosts_of(archive, shard) if shard.key in active else set()
+        for shard in agenda.crawls_due(archive):
+            hosts = agenda.hosts_of(archive, shard)
+            if not hosts & busy and shard.key not in active:
+                busy |= hosts
+                yield from self._partition(shard.key, self._loaded.shard_keys)
+
+    def index_finished_shards(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Seals and indexes shards whose WARCs are there, however they came."""
+        active = active_subjects(context.instance)
+        for shard in agenda.indexing_due(self._archive):
+            # A failure to seal is not in the ledger, so Dagster's own history paces it.
+            waiting = shard.status != "index_failed" and self._backing_off(
+                context, f"index {shard.key}"
+            )
+            if shard.key not in active and not waiting:
+                yield from self._partition(shard.key, self._loaded.shard_keys, f"index {shard.key}")
+
+    def import_dropped_files(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Takes in what has been dropped into `inbox/SOURCE/`."""
+        if agenda.inbox_due(self._archive):
+            yield from self._unless_running(context, "inbox")
+
+    def refresh_editions(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Runs the edition assets that newly landed shards have made stale."""
+        active = active_subjects(context.instance)
+        for edition, stale in agenda.editions_due(self._archive):
+            if edition.key not in active and not self._backing_off(context, edition.key):
+                stages = {*stale, *(["coverage_report"] if "changes" in stale else [])}
+                selection = [dg.AssetKey(stage) for stage in sorted(stages)]
+                yield from self._partition(
+                    edition.key, self._loaded.edition_keys, asset_selection=selection
+                )
+
+    def start_captures(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Runs the captures that were requested over HTTP, and resumes interrupted ones."""
+        ledger = self._archive.ledger
+        busy = live_claims(ledger)
+        for run in capture_runs.unfinished(ledger)[:_CAPTURES_AT_ONCE]:
+            shard = shards.get(ledger, run.shard_id)
+            if (
+                not {f"capture {run.id}", agenda.launch_claim(shard)} & busy
+                and (shard.retry_at or now()) <= now()
+            ):
+                config = {"ops": {"capture_urls": {"config": {"run_id": run.id}}}}
+                yield from self._unless_running(context, shard.key, run_config=config)
+
+    def catch_up_replicas(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Copies what a replica missed while it was down, and backs up the ledger when it changes."""
+        archive = self._archive
+        if not archive.settings.replicas:
+            return
+        states, fingerprint = copies.replica_states(archive.ledger), state_backup.take(archive)[1]
+        lacking = holdings.lacking(archive)
+        for name in map(public_name, archive.settings.replicas):
+            state = states.get(name, {})
+            troubled = state and (state["state"] != "up" or state["detail"])
+            resting = (
+                troubled
+                and (now() - state["checked_at"]).total_seconds()
+                < archive.settings.retry_backoff_seconds
+            )
+            if not resting and (name in lacking or state.get("backup") != fingerprint):
+                yield from self._unless_running(context, "replicas")
+                return
+
+    def recover_dead_runs(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Fails runs whose heartbeat has stopped, which frees their shards for the other sensors."""
+        failed = fail_dead_runs(self._archive, context.instance)
+        yield dg.SkipReason(f"Failed {', '.join(failed)}." if failed else "Every run is alive.")
+
+    def notify(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Tells the operator of final failures, needed reviews, finished editions and bad copies."""
+        yield dg.SkipReason("Sent: " + ("; ".join(send_pending(self._archive)) or "nothing"))
+
+    def _partition(
+        self, key: str, loaded: tuple[str, ...], subject: str | None = None, **more: Any
+    ) -> Requests:
+        # One that is not loaded yet comes round again after the reload.
+        if key in loaded:
+            yield dg.RunRequest(partition_key=key, tags={SUBJECT_TAG: subject or key}, **more)
+
+    def _unless_running(
+        self, context: dg.SensorEvaluationContext, subject: str, **more: Any
+    ) -> Requests:
+        if subject not in active_subjects(context.instance) and not self._backing_off(
+            context, subject
+        ):
+            yield dg.RunRequest(tags={SUBJECT_TAG: subject}, **more)
+
+    def _backing_off(self, context: dg.SensorEvaluationContext, subject: str) -> bool:
+        return failed_lately(
+            context.instance, subject, self._archive.settings.retry_backoff_seconds / 10
+        )
+
+
+def build_sensors(archive: Archive, loaded: Shape) -> list[dg.SensorDefinition]:
+    sensors = _Sensors(archive, loaded)
+    jobs: dict[Callable[[dg.SensorEvaluationContext], Requests], str | None] = {
+        sensors.load_new_partitions: None,
+        sensors.start_crawls: "shard_job",
+        sensors.index_finished_shards: "index_job",
+        sensors.import_dropped_files: "inbox_job",
+        sensors.refresh_editions: "edition_job",
+        sensors.start_captures: "capture_job",
+        sensors.catch_up_replicas: "replicate_job",
+        sensors.recover_dead_runs: None,
+        sensors.notify: None,
+    }
+    return [
+        dg.SensorDefinition(
+            evaluate.__name__,
+            evaluation_fn=evaluate,
+            job_name=job,
+            description=evaluate.__doc__,
+            minimum_interval_seconds=archive.settings.sensor_interval_seconds,
+            default_status=dg.DefaultSensorStatus.RUNNING,
+        )
+        for evaluate, job in jobs.items()
+    ]

@@ -1,0 +1,56 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import chain, parts
+from tests.support.site import Site
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# No test may reach the developer's own archive, pull an image, or wait for disk space.
+for name in [n for n in os.environ if n.startswith(("HEALTHARCHIVE_", "DAGSTER_")) and "_TEST_" not in n]:
+    del os.environ[name]
+os.environ.update(
+    HEALTHARCHIVE_ARCHIVE_ROOT=os.devnull, HEALTHARCHIVE_PULL_IMAGES="false", HEALTHARCHIVE_MIN_FREE_DISK_MB="1"
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # A file's tests share what its fixtures build, so they stay on one worker.
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+@pytest.fixture
+def root(tmp_path):
+    return tmp_path / "racine été"
+
+
+@pytest.fixture
+def archive(root):
+    return chain.new_archive(root)
+
+
+@pytest.fixture
+def site():
+    with Site() as served:
+        yield served
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = parts.program("chromium")
+    with sync_playwright() as playwright:
+        # Whatever a page tries, only loopback can be reached.
+        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        launched = playwright.chromium.launch(executable_path=path, args=[only_loopback])
+        yield launched
+        launched.close()

@@ -1,0 +1,1 @@
+"""Servers, files and shortcuts that the tests share."""
