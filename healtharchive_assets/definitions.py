@@ -14,6 +14,7 @@ from healtharchive_assets.warcs.assets import build_warc_set, inbox_job
 from resources.archive import Archive
 from resources.bindings import Watcher, archive_resource
 from resources.code_location import shape_of
+from resources.errors import UserError
 from resources.ledger.editions import STAGES
 from resources.settings import Settings
 from sensors.schedules import build_schedules
@@ -68,9 +69,12 @@ def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.De
 def _executor(settings: Settings) -> dg.ExecutorDefinition:
     if settings.executor == "in-process":
         return dg.in_process_executor
+    if not settings.celery_broker_url:
+        raise UserError("The Celery executor needs a broker. Set HEALTHARCHIVE_CELERY_BROKER_URL.")
     from dagster_celery import celery_executor
 
-    broker = settings.celery_broker_url
+    # By name, since a run's configuration is shown in the UI and the URL may hold a password.
+    broker = {"env": "HEALTHARCHIVE_CELERY_BROKER_URL"}
     executor: dg.ExecutorDefinition = celery_executor.configured(
         {"broker": broker, "backend": broker}, "celery"
     )

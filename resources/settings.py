@@ -73,8 +73,8 @@ class Settings(BaseSettings):
         pattern="^(in-process|celery)$",
         description="`celery` sends the daemon's steps to Celery workers.",
     )
-    celery_broker_url: str = Field(
-        "redis://127.0.0.1:6379/0", description="Celery's broker and result store."
+    celery_broker_url: str | None = Field(
+        None, description="Celery's broker and result store, such as `redis://host`."
     )
     sensor_interval_seconds: int = Field(30, ge=1, description="Time between sensor checks.")
     retry_limit: int = Field(5, ge=0, description="Retries of a failed shard before it gives up.")

@@ -7,15 +7,24 @@ from tests.support import chain, parts
 from tests.support.site import Site
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=150, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
 # No test may reach the developer's own archive, pull an image, or wait for disk space.
-for name in [n for n in os.environ if n.startswith(("HEALTHARCHIVE_", "DAGSTER_")) and "_TEST_" not in n]:
+for name in [
+    n for n in os.environ if n.startswith(("HEALTHARCHIVE_", "DAGSTER_")) and "_TEST_" not in n
+]:
     del os.environ[name]
 os.environ.update(
-    HEALTHARCHIVE_ARCHIVE_ROOT=os.devnull, HEALTHARCHIVE_PULL_IMAGES="false", HEALTHARCHIVE_MIN_FREE_DISK_MB="1"
+    HEALTHARCHIVE_ARCHIVE_ROOT=os.devnull,
+    HEALTHARCHIVE_PULL_IMAGES="false",
+    HEALTHARCHIVE_MIN_FREE_DISK_MB="1",
 )
 
 

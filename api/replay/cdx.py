@@ -9,7 +9,6 @@ from typing import Any
 
 import duckdb
 
-from api.queries.links import replay_url
 from api.replay.lookup import Collection, positions_of
 from api.replay.serving import memento_link, memento_links
 from api.service import View, moment_at

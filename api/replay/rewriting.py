@@ -78,7 +78,7 @@ class Rewriter:
         tree = parse_html(source)
         if declared := tree.css_first("base[href]"):
             self.base = urls.normalise(declared.attrs.get("href") or "", self.base) or self.base
-        for node in tree.css(_REWRITTEN):
+        for node in tree.css(f":is({_REWRITTEN})"):
             self._rewrite_element(node)
         if banner is None and not re.search(r"<(?:html|body|head)[\s>]", source[:5000], re.I):
             return "".join(part.inner_html or "" for part in (tree.head, tree.body) if part)

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from rapidfuzz import fuzz
 
 from healtharchive_assets.changes.alignment import Gap, differences
+from healtharchive_assets.changes.quantities import changed_quantities
 from healtharchive_assets.snapshots.page import HEADING_KINDS, Block
 
 # Raise this whenever the same two versions would give a different diff or count.
@@ -19,6 +20,7 @@ HIGH_NOISE_RATIO = 0.6
 _PAIRING_WINDOW = 12
 _PAIRING_SCORE = 55
 _TOKEN = re.compile(r"(?:\d+(?:[.,]\d+| \d{3}(?!\d))*|[^\W\d]+|\S)\s*")
+_DIGIT = re.compile("[0-9]+")
 _WORD = re.compile(r"\w+(?:[-']\w+)*")
 _ELISION = re.compile(r"\b(?:[cdjlmnst]|qu)'")
 
@@ -125,13 +127,10 @@ class Comparison:
         return len(added), len(removed), len(touched - {*added, *removed})
 
     def number_changes(self) -> list[dict[str, str]]:
-        found = []
+        found: list[dict[str, str]] = []
         for _, a, b in (line for line in self.changes if line.operation == "edited"):
             (old, new), gaps = _word_gaps(self.before[a or 0].text, self.after[b or 0].text)
-            for start_a, end_a, start_b, end_b in gaps:
-                was, now = _quantities(old, start_a, end_a), _quantities(new, start_b, end_b)
-                pairs = zip(was, now, strict=False)
-                found += [{"before": x, "after": y} for x, y in pairs if _digits(x) != _digits(y)]
+            found += changed_quantities(old, new, gaps)
         return found
 
     def word_changes(self) -> tuple[list[str], list[str]]:
@@ -222,7 +221,12 @@ def _pair(
     cutoff = 35 if len(removed) == len(fresh) == 1 else _PAIRING_SCORE
 
     def score(i: int, j: int) -> float:
-        return fuzz.ratio(before[i].text[:1000], after[j].text[:1000], score_cutoff=cutoff)
+        old, new = before[i].text[:1000], after[j].text[:1000]
+        # A row whose every figure has changed is still the same row.
+        likeness = (
+            fuzz.ratio(old, new) + fuzz.ratio(_DIGIT.sub("0", old), _DIGIT.sub("0", new))
+        ) / 2
+        return likeness if likeness >= cutoff else 0
 
     position = seen = 0
     for j in added:
@@ -269,24 +273,6 @@ def _spans(tokens: list[str], changed: list[tuple[int, int]]) -> list[Span]:
         spans.append(Span(text[len(text.rstrip()) :], False))
         position = end
     return [span for span in spans if span.text]
-
-
-def _quantities(tokens: list[str], start: int, end: int) -> list[str]:
-    """Each number in a stretch, with the unit or word that follows it in the same cell."""
-    found = []
-    for index in range(start, end):
-        if tokens[index][0].isdigit():
-            unit = (
-                tokens[index + 1] if index + 1 < len(tokens) and "\t" not in tokens[index] else ""
-            )
-            found.append(
-                (tokens[index] + (unit if unit[:1].isalpha() or unit[:1] in "%°$" else "")).strip()
-            )
-    return found
-
-
-def _digits(quantity: str) -> str:
-    return re.sub(r"[, ](?=\d{3}(?!\d))|[^\d.,]", "", quantity).replace(",", ".")
 
 
 def _words(texts: Iterator[str]) -> Counter[str]:

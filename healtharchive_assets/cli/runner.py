@@ -29,6 +29,8 @@ _DEFAULT_INSTANCE = Path(__file__).parents[1] / "dagster.yaml"
 
 def dagster_home(archive: Archive) -> Path:
     home = Path(os.environ.get("DAGSTER_HOME") or archive.root / "dagster").resolve()
+    if os.environ.get("DAGSTER_HOME") and (home / "dagster.yaml").exists():
+        return home
     home.mkdir(parents=True, exist_ok=True)
     # Two first commands at once would both create Dagster's tables.
     with FileLock(home / ".setup.lock"):

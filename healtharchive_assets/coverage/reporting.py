@@ -1,6 +1,7 @@
 """An edition's coverage report: its figures, its files and its shards' reviews."""
 
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,11 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
 
 
 def render(summary: dict[str, Any], kind: str) -> str:
+    return _templates().get_template(f"report.{kind}").render(report=summary)
+
+
+@cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -68,7 +74,7 @@ def render(summary: dict[str, Any], kind: str) -> str:
         lstrip_blocks=True,
     )
     environment.filters["text"] = markdown_text
-    return environment.get_template(f"report.{kind}").render(report=summary)
+    return environment
 
 
 def counts_add_up(archive: Archive, edition: Edition) -> dict[str, int]:

@@ -84,7 +84,7 @@ def leads_in_html(lead: Lead, html: str) -> Iterator[Lead]:
     declared = tree.css_first("base[href]")
     base = (declared and urls.normalise(declared.attrs.get("href") or "", lead.url)) or lead.url
     found: dict[Reference, None] = {}
-    for node in tree.css(_REFERRERS):
+    for node in tree.css(f":is({_REFERRERS})"):
         tag = node.tag or ""
         text = node.text() if tag == "style" else ""
         found.update(dict.fromkeys(_references(tag, node.attributes, text)))

@@ -78,8 +78,8 @@ class Generation:
             return cast(Value, self._derived[key])
 
     def create_views(self, connection: duckdb.DuckDBPyConnection) -> None:
-        for table in SCHEMAS:
-            connection.execute(f"CREATE VIEW {table} AS SELECT * FROM {self.scan(table)}")
+        views = (f"CREATE VIEW {table} AS FROM {self.scan(table)};" for table in SCHEMAS)
+        connection.execute(f"BEGIN; {' '.join(views)} COMMIT")
 
     @contextmanager
     def cursor(self, timeout_seconds: float | None = None) -> Iterator[duckdb.DuckDBPyConnection]:

@@ -15,6 +15,8 @@ from resources.errors import UserError
 from resources.ledger import schema
 
 MIGRATIONS = Path(__file__).with_name("migrations")
+# Dagster has an `alembic_version` of its own, and may share the database.
+VERSION_TABLE = "ledger_version"
 _POSTGRES_WRITE_LOCK = 0x4845414C5448
 _BUSY_SECONDS = 60
 
@@ -93,14 +95,14 @@ class Ledger:
 
     def _revision(self) -> str | None:
         try:
-            if not sa.inspect(self.engine).has_table("alembic_version"):
+            if not sa.inspect(self.engine).has_table(VERSION_TABLE):
                 return None
         except sa.exc.DatabaseError as error:
             raise UserError(
                 f"Cannot open the ledger at {self.engine.url}: {str(error.orig).strip()}. Check "
                 "that it is reachable and writable, or run `healtharchive restore`."
             ) from None
-        return next(iter(self.values(sa.text("SELECT version_num FROM alembic_version"))), None)
+        return next(iter(self.values(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))), None)
 
 
 def next_number(connection: sa.Connection, sequence: str, first: int = 1) -> int:

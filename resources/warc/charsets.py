@@ -21,7 +21,10 @@ _MARKS = (
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    stray = error.object[error.start : error.end]
+    # These open a UTF-8 character that was cut in half, as in a shortened teaser.
+    is_cut = stray in (b"\xc2", b"\xc3", b"\xe2\x80")
+    return "\ufffd" if is_cut else stray.decode("cp1252", "replace"), error.end
 
 
 codecs.register_error("as-windows-1252", _as_windows_1252)
@@ -61,7 +64,7 @@ def _detect(body: bytes) -> str:
     # Western text has an accent here and there. Detectors often take short French for Baltic.
     runs = _HIGH_RUN.findall(body, 0, 2**18)
     if runs and sum(map(len, runs)) <= 1.6 * len(runs):
-        return body.decode(errors="as-windows-1252")
+        return body.decode("cp1252", "replace")
     from charset_normalizer import from_bytes
 
     best = from_bytes(body[: 2**18]).best()

@@ -29,7 +29,11 @@ HOLDERS = [
     "<pre>{}</pre>",
     "{}<hr>",
 ]
-words = st.lists(st.sampled_from(["dose", "santé", "10", "mg", "the", "not", "safe", "R&amp;D"]), min_size=1, max_size=6)
+words = st.lists(
+    st.sampled_from(["dose", "santé", "10", "mg", "the", "not", "safe", "R&amp;D"]),
+    min_size=1,
+    max_size=6,
+)
 contents = st.lists(st.tuples(st.sampled_from(HOLDERS), words), min_size=1, max_size=12)
 
 
@@ -52,25 +56,41 @@ def test_one_visible_edit_anywhere_is_always_in_the_diff(content, edit, data):
     versions = page(written(content)), page(written(edited))
     comparison = between(*versions[:: -1 if edit == "delete" else 1])
     assert "zebra" in measure(comparison)["removed_text" if edit == "delete" else "added_text"]
-    assert re.search(f'ha-diff-{"del" if edit == "delete" else "add"}">.*zebra', diff_html(comparison))
+    assert re.search(
+        f'ha-diff-{"del" if edit == "delete" else "add"}">.*zebra', diff_html(comparison)
+    )
 
 
 @given(contents, st.randoms())
 def test_noise_is_never_a_change(content, random):
     def noisy(word):
-        return random.choice(["{}", "<b>{}</b>", '<span class="x">{}</span>', "{}<!-- c -->", "\t {} ", "{}&nbsp;", "{}\u200b"]).format(word)
+        return random.choice(
+            [
+                "{}",
+                "<b>{}</b>",
+                '<span class="x">{}</span>',
+                "{}<!-- c -->",
+                "\t {} ",
+                "{}&nbsp;",
+                "{}\u200b",
+            ]
+        ).format(word)
 
     def version(body, n):
         link = f'<p><a href="/more?id=1&amp;utm_campaign={n}&amp;PHPSESSID={n}">More</a></p>'
         widgets = f'<script>t={n}</script><div id="gc-pft">Helpful? {n}</div><input type="hidden" value="{n}">'
         html = page(body + link + widgets, modified=f"202{n}-01-01")
-        return html.replace("<main>", f"<header>Menu {n}</header><main>").replace("</main>", f"</main><footer>{n}</footer>")
+        return html.replace("<main>", f"<header>Menu {n}</header><main>").replace(
+            "</main>", f"</main><footer>{n}</footer>"
+        )
 
     restyled = [(holder, [noisy(word) for word in text]) for holder, text in content]
     assert between(version(written(content), 1), version(written(restyled), 2)).changes == []
 
 
-@given(*[st.lists(st.sampled_from(["a one", "a two", "b one", "c", "d d d", "c 2"]), max_size=14)] * 2)
+@given(
+    *[st.lists(st.sampled_from(["a one", "a two", "b one", "c", "d d d", "c 2"]), max_size=14)] * 2
+)
 def test_the_lines_account_for_both_pages_exactly_once(old, new):
     comparison = compare(*([Block("p", text) for text in side] for side in (old, new)))
     lines = list(comparison.lines())
@@ -96,19 +116,32 @@ def test_changed_numbers_come_with_both_values(old, new, numbers):
 
 
 def test_a_reordered_block_is_moved_and_not_added_or_removed():
-    measured = measure(between(page("<p>one</p><p>two</p><p>three</p>"), page("<p>two</p><p>three</p><p>one</p>")))
-    assert (measured["moved_lines"], measured["added_lines"], measured["removed_lines"]) == (1, 0, 0)
+    measured = measure(
+        between(page("<p>one</p><p>two</p><p>three</p>"), page("<p>two</p><p>three</p><p>one</p>"))
+    )
+    assert (measured["moved_lines"], measured["added_lines"], measured["removed_lines"]) == (
+        1,
+        0,
+        0,
+    )
     assert measured["summary_fr"] == "1 ligne déplacée"
 
 
 def test_a_changed_link_target_or_title_is_a_change():
-    linked = measure(between(page('<p><a href="/a">Guide</a></p>'), page('<p><a href="/b">Guide</a></p>')))
-    assert (linked["removed_text"], linked["added_text"]) == ("Guide <https://a.ca/a>", "Guide <https://a.ca/b>")
+    linked = measure(
+        between(page('<p><a href="/a">Guide</a></p>'), page('<p><a href="/b">Guide</a></p>'))
+    )
+    assert (linked["removed_text"], linked["added_text"]) == (
+        "Guide <https://a.ca/a>",
+        "Guide <https://a.ca/b>",
+    )
     assert measure(between(page("x", "Flu"), page("x", "Influenza")))["added_text"] == "Influenza"
 
 
 def test_a_value_that_moves_to_another_column_is_a_change():
-    assert between(page("<table><tr><td>A<td>5<td></table>"), page("<table><tr><td>A<td><td>5</table>")).changes
+    assert between(
+        page("<table><tr><td>A<td>5<td></table>"), page("<table><tr><td>A<td><td>5</table>")
+    ).changes
 
 
 def test_a_paragraph_that_is_only_split_is_not_a_change():
@@ -118,11 +151,18 @@ def test_a_paragraph_that_is_only_split_is_not_a_change():
 def test_a_source_can_add_its_own_noise():
     old, new = (page(f"<p>Visitors today: {n}</p><p>Advice</p>") for n in (1, 2))
     assert between(old, new).changes and not between(old, new, [re.compile(r"today: \d+")]).changes
-    assert read_html(page('<p class="tick">1</p><p>Advice</p>'), "https://a.ca/", [".tick"]).blocks == [Block("p", "Advice")]
+    assert read_html(
+        page('<p class="tick">1</p><p>Advice</p>'), "https://a.ca/", [".tick"]
+    ).blocks == [Block("p", "Advice")]
 
 
 def test_the_diff_marks_words_under_their_heading_and_escapes_them():
-    html = diff_html(between(page("<h2>A &lt;b&gt;</h2><p>Take ten now</p>"), page("<h2>A &lt;b&gt;</h2><p>Take &lt;i&gt; now</p>")))
+    html = diff_html(
+        between(
+            page("<h2>A &lt;b&gt;</h2><p>Take ten now</p>"),
+            page("<h2>A &lt;b&gt;</h2><p>Take &lt;i&gt; now</p>"),
+        )
+    )
     assert "@@ -1,3 +1,3 @@ A &lt;b&gt;" in html
     assert '+Take <span class="ha-diff-word-added">&lt;i&gt;</span> now' in html
 
@@ -130,6 +170,9 @@ def test_the_diff_marks_words_under_their_heading_and_escapes_them():
 @pytest.mark.parametrize("line", ["Row {} of the table", "The same row"])
 def test_a_very_long_page_is_counted_in_full_though_its_diff_is_cut(line):
     old = [Block("p", line.format(n)) for n in range(20_000)]
-    comparison = compare(old, [*old[:5000], *(Block("p", f"{b.text} changed") for b in old[5000:15_000]), *old[15_000:]])
+    comparison = compare(
+        old,
+        [*old[:5000], *(Block("p", f"{b.text} changed") for b in old[5000:15_000]), *old[15_000:]],
+    )
     assert measure(comparison)["added_lines"] == measure(comparison)["removed_lines"] == 10_000
     assert is_truncated(comparison) and diff_html(comparison).count("\n") == 399

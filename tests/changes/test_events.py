@@ -28,7 +28,14 @@ def twin(text, lang, other, code):
 # What each page answered in three editions, and the events that the last two should get.
 HISTORY = {
     "steady": ([ok("a"), ok("a"), ok("a")], ["unchanged", "unchanged"]),
-    "edited": ([ok("Take 10 mg", modified="2020-01-01"), ok("Take 20 mg", modified="2020-01-01"), ok("Take 30 mg", modified="2024-01-01")], ["updated", "updated"]),
+    "edited": (
+        [
+            ok("Take 10 mg", modified="2020-01-01"),
+            ok("Take 20 mg", modified="2020-01-01"),
+            ok("Take 30 mg", modified="2024-01-01"),
+        ],
+        ["updated", "updated"],
+    ),
     "back": ([ok("b"), status("410 Gone"), ok("b again")], ["removed", "restored"]),
     "stays-gone": ([ok("c"), status("404 No"), status("404 No")], ["removed", "unchanged"]),
     "outage": ([ok("d"), status("503 Down"), ok("d")], ["error", "unchanged"]),
@@ -43,15 +50,25 @@ HISTORY = {
     "copy": ([None, ok("a"), None], ["new_page", None]),
     "detour": ([ok("i"), to("/detour?utm_source=x"), ok("i")], ["unchanged", "unchanged"]),
     "shelved": ([ok("j"), ok(f"{NOTICE}j"), ok(f"{NOTICE}j")], ["updated", "unchanged"]),
-    "en": ([twin(t, "en", "fr", "fr") for t in ("Masks are required", "Masks are optional", "Hats")], ["updated", "updated"]),
-    "fr": ([twin(t, "fr", "en", "en") for t in ("Masque requis", "Masque requis", "Chapeau")], ["unchanged", "updated"]),
+    "en": (
+        [twin(t, "en", "fr", "fr") for t in ("Masks are required", "Masks are optional", "Hats")],
+        ["updated", "updated"],
+    ),
+    "fr": (
+        [twin(t, "fr", "en", "en") for t in ("Masque requis", "Masque requis", "Chapeau")],
+        ["unchanged", "updated"],
+    ),
 }
 YEARS = (2022, 2023, 2024)
 
 
 def edition(index):
     date = f"{YEARS[index]}-06-01T00:00:00Z"
-    return [answers[index](f"http://a.ca/{name}", date) for name, (answers, _) in HISTORY.items() if answers[index]]
+    return [
+        answers[index](f"http://a.ca/{name}", date)
+        for name, (answers, _) in HISTORY.items()
+        if answers[index]
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -64,28 +81,47 @@ def archive(tmp_path_factory):
 
 
 def event(archive, name, year):
-    [found] = rows(archive, "FROM changes WHERE normalized_url_group = ? AND year = ?", f"http://a.ca/{name}", year)
+    [found] = rows(
+        archive,
+        "FROM changes WHERE normalized_url_group = ? AND year = ?",
+        f"http://a.ca/{name}",
+        year,
+    )
     return found
 
 
 @pytest.mark.parametrize("name", HISTORY)
 def test_each_history_gets_its_events(archive, name):
-    found = pairs(archive, "SELECT year, change_type FROM changes WHERE normalized_url_group = ?", f"http://a.ca/{name}")
+    found = pairs(
+        archive,
+        "SELECT year, change_type FROM changes WHERE normalized_url_group = ?",
+        f"http://a.ca/{name}",
+    )
     assert [found.get(year) for year in YEARS[1:]] == HISTORY[name][1]
 
 
 def test_neither_an_error_nor_a_gap_is_a_baseline(archive):
-    assert [event(archive, name, 2024)["from_year"] for name in ("outage", "blocked", "skipped", "back")] == [2022] * 4
+    assert [
+        event(archive, name, 2024)["from_year"] for name in ("outage", "blocked", "skipped", "back")
+    ] == [2022] * 4
 
 
 def test_an_edit_made_during_a_move_is_not_missed(archive):
     found = event(archive, "new-a", 2023)
-    assert (found["moved_from"], found["number_changes"]) == ("http://a.ca/old-a", [{"before": "5 days", "after": "7 days"}])
+    assert (found["moved_from"], found["number_changes"]) == (
+        "http://a.ca/old-a",
+        [{"before": "5 days", "after": "7 days"}],
+    )
 
 
 def test_signals(archive):
     def flagged(signal):
-        return [tuple(r.values()) for r in rows(archive, f"SELECT normalized_url_group[13:], year FROM changes WHERE {signal}")]
+        return [
+            tuple(r.values())
+            for r in rows(
+                archive, f"SELECT normalized_url_group[13:], year FROM changes WHERE {signal}"
+            )
+        ]
 
     assert flagged("silent_edit") == [("edited", 2023)]
     assert flagged("newly_archived") == [("shelved", 2023)]
@@ -94,7 +130,9 @@ def test_signals(archive):
 
 
 def test_terms_removed_and_added(archive):
-    assert pairs(archive, "SELECT term, pages_removed FROM terms WHERE year = 2023 AND pages_removed > 0") == {"required": 1}
+    assert pairs(
+        archive, "SELECT term, pages_removed FROM terms WHERE year = 2023 AND pages_removed > 0"
+    ) == {"required": 1}
 
 
 def test_recomputing_gives_the_same_rows(archive):
@@ -102,4 +140,7 @@ def test_recomputing_gives_the_same_rows(archive):
     for each in editions.listing(archive.ledger):
         compute_changes(archive, each)
     assert rows(archive, "FROM changes ORDER BY change_id") == before
-    assert all(row["change_id"] == row["to_snapshot_id"] and row["summary_fr"] and row["diff_version"] for row in before)
+    assert all(
+        row["change_id"] == row["to_snapshot_id"] and row["summary_fr"] and row["diff_version"]
+        for row in before
+    )

@@ -17,13 +17,21 @@ from tests.support.site import DROP, file, in_turn, links, page, redirect
 
 
 def outcomes(archive, site, year=2025):
-    found = pairs(archive, "SELECT url, outcome || coalesce(': ' || reason, '') FROM coverage WHERE year = ?", year)
+    found = pairs(
+        archive,
+        "SELECT url, outcome || coalesce(': ' || reason, '') FROM coverage WHERE year = ?",
+        year,
+    )
     return {url.removeprefix(site.url): outcome for url, outcome in found.items()}
 
 
 def check_with_warcio(archive):
     files = list(archive.root.glob("warcs/**/*.warc.gz"))
-    done = subprocess.run([Path(sys.executable).with_name("warcio"), "check", "-v", *files], capture_output=True, text=True)
+    done = subprocess.run(
+        [Path(sys.executable).with_name("warcio"), "check", "-v", *files],
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0 and "digest pass" in done.stdout, done.stdout
 
 
@@ -33,13 +41,35 @@ def test_it_finds_pages_and_all_that_they_need(archive, site):
     <div data-ajax-replace="/menu.html#part"></div><img src="https://cdn.example.org/real.png">"""
     listed = f"<urlset><url><loc>{site.url}/in/orphan?a=1&amp;b=2</loc></url><url><loc>{site.url}/other</loc></url></urlset>"
     site.routes = {
-        "/robots.txt": file(f"User-agent: *\nDisallow: /in/private\nSitemap: {site.url}/maps.xml", "text/plain"),
-        "/maps.xml": file(f"<sitemapindex><sitemap><loc>{site.url}/map.xml.gz</loc></sitemap></sitemapindex>", "text/xml"),
+        "/robots.txt": file(
+            f"User-agent: *\nDisallow: /in/private\nSitemap: {site.url}/maps.xml", "text/plain"
+        ),
+        "/maps.xml": file(
+            f"<sitemapindex><sitemap><loc>{site.url}/map.xml.gz</loc></sitemap></sitemapindex>",
+            "text/xml",
+        ),
         "/map.xml.gz": file(gzip.compress(listed.encode()), "application/gzip"),
-        "/in/": page(body + links("old", "private", "gone", "big", "/out", "/docs/a.pdf", "santé?utm_source=x", "https://example.org/"), head=head),
+        "/in/": page(
+            body
+            + links(
+                "old",
+                "private",
+                "gone",
+                "big",
+                "/out",
+                "/docs/a.pdf",
+                "santé?utm_source=x",
+                "https://example.org/",
+            ),
+            head=head,
+        ),
         "/in/old": redirect("/in/new"),
-        "/in/new": file(b"5\r\n<p>ne\r\n1\r\nw\r\n0\r\n\r\n", "text/html", Transfer_Encoding="chunked"),
-        "/in/sant%C3%A9": file(gzip.compress(page("zipped").encode()), "text/html", Content_Encoding="gzip"),
+        "/in/new": file(
+            b"5\r\n<p>ne\r\n1\r\nw\r\n0\r\n\r\n", "text/html", Transfer_Encoding="chunked"
+        ),
+        "/in/sant%C3%A9": file(
+            gzip.compress(page("zipped").encode()), "text/html", Content_Encoding="gzip"
+        ),
         "/in/orphan": page("orphan"),
         "/in/big": file(bytes(200_000), "video/mp4"),
         "/docs/a.pdf": file(pdf("A", ["Leaflet"]), "application/pdf"),
@@ -51,7 +81,9 @@ def test_it_finds_pages_and_all_that_they_need(archive, site):
     site.routes |= dict.fromkeys(needed, file("x", "image/png"))
     crawl(archive, f"{site.url}/in/", max_file_mb=0.1)
     assert outcomes(archive, site) == {
-        **dict.fromkeys(["/in/", "/in/new", "/in/sant%C3%A9", "/in/orphan?a=1&b=2", "/docs/a.pdf"], "captured"),
+        **dict.fromkeys(
+            ["/in/", "/in/new", "/in/sant%C3%A9", "/in/orphan?a=1&b=2", "/docs/a.pdf"], "captured"
+        ),
         "/in/old": "redirected: HTTP 301",
         "/in/gone": "gone: HTTP 404",
         "/in/private": "excluded: robots.txt",
@@ -90,18 +122,32 @@ def test_faults_are_retried_and_then_recorded(archive, site):
         "/dead": DROP,
         "/loop": redirect("/loop2"),
         "/loop2": redirect("/loop"),
-        "/cookie": lambda r: page("in") if r.headers["Cookie"] else file("", "text/html", 302, Location="/cookie", Set_Cookie="a=b"),
+        "/cookie": lambda r: (
+            page("in")
+            if r.headers["Cookie"]
+            else file("", "text/html", 302, Location="/cookie", Set_Cookie="a=b")
+        ),
     }
     shard = crawl(archive, site.url)
     found = outcomes(archive, site)
-    assert [found[path].partition(":")[0] for path in ("/flaky", "/dropped", "/cookie", "/broken", "/dead")] == ["captured"] * 3 + ["failed"] * 2
+    assert [
+        found[path].partition(":")[0]
+        for path in ("/flaky", "/dropped", "/cookie", "/broken", "/dead")
+    ] == ["captured"] * 3 + ["failed"] * 2
     assert len(column(archive, "SELECT url FROM snapshots WHERE url LIKE '%flaky'")) == 1
     assert (shard.acceptance, shard.review_reason) == ("needs_review", "2 of 8 URLs failed")
 
 
-@pytest.mark.parametrize(("limit", "captured", "reason"), [({"max_pages": 3}, 3, "page limit"), ({"max_depth": 1}, 4, "depth limit")])
+@pytest.mark.parametrize(
+    ("limit", "captured", "reason"),
+    [({"max_pages": 3}, 3, "page limit"), ({"max_depth": 1}, 4, "depth limit")],
+)
 def test_limits(archive, site, limit, captured, reason):
-    site.routes = {"*": lambda r: page(links("a/", "b/", "c/")) if r.path.endswith("/") else file("", "text/plain", 404)}
+    site.routes = {
+        "*": lambda r: (
+            page(links("a/", "b/", "c/")) if r.path.endswith("/") else file("", "text/plain", 404)
+        )
+    }
     crawl(archive, site.url, **limit)
     found = list(outcomes(archive, site).values())
     assert found.count("captured") == captured and set(found) == {"captured", f"excluded: {reason}"}
@@ -109,14 +155,31 @@ def test_limits(archive, site, limit, captured, reason):
 
 def test_the_next_edition_rechecks_old_pages_and_stores_unchanged_files_once(archive, site):
     leaflet = file(pdf("A", ["Leaflet"]), "application/pdf")
-    site.routes = {"/": page(links("kept", "dropped", "a.pdf")), "/kept": page("k"), "/dropped": page("d"), "/a.pdf": leaflet}
+    site.routes = {
+        "/": page(links("kept", "dropped", "a.pdf")),
+        "/kept": page("k"),
+        "/dropped": page("d"),
+        "/a.pdf": leaflet,
+    }
     crawl(archive, site.url)
     site.routes = {"/": page("nothing is linked"), "/kept": page("k"), "/a.pdf": leaflet}
     crawl(archive, site.url, 2026)
-    found = pairs(archive, "SELECT parse_filename(normalized_url_group), change_type FROM changes WHERE year = 2026")
-    assert (found["kept"], found["dropped"], found["a.pdf"]) == ("unchanged", "removed", "unchanged")
-    assert rows(archive, "SELECT text, year FROM snapshots WHERE record_type = 'revisit'") == [{"text": "Leaflet", "year": 2026}]
-    assert editions.listing(archive.ledger)[1].summary["deduplicated"] == {"revisits": 1, "bytes_saved": len(leaflet.body)}
+    found = pairs(
+        archive,
+        "SELECT parse_filename(normalized_url_group), change_type FROM changes WHERE year = 2026",
+    )
+    assert (found["kept"], found["dropped"], found["a.pdf"]) == (
+        "unchanged",
+        "removed",
+        "unchanged",
+    )
+    assert rows(archive, "SELECT text, year FROM snapshots WHERE record_type = 'revisit'") == [
+        {"text": "Leaflet", "year": 2026}
+    ]
+    assert editions.listing(archive.ledger)[1].summary["deduplicated"] == {
+        "revisits": 1,
+        "bytes_saved": len(leaflet.body),
+    }
     check_with_warcio(archive)
 
 
@@ -126,12 +189,18 @@ def test_a_sealed_shard_is_never_fetched_again(archive, site):
     sealed = {path: sha256_of(path) for path in (archive.root / shard.folder).iterdir()}
     site.log.clear()
     running.crawl(archive, shard, print)
-    assert not site.log and sealed == {path: sha256_of(path) for path in (archive.root / shard.folder).iterdir()}
+    assert not site.log and sealed == {
+        path: sha256_of(path) for path in (archive.root / shard.folder).iterdir()
+    }
 
 
 def test_a_seed_that_does_not_answer_creates_nothing(archive, site):
     site.routes = {"/robots.txt": file("User-agent: *\nDisallow: /no", "text/plain")}
-    for url, told in ((f"http://127.0.0.1:{free_port()}/", "refused"), (f"{site.url}/x", "404"), (f"{site.url}/no", "robots")):
+    for url, told in (
+        (f"http://127.0.0.1:{free_port()}/", "refused"),
+        (f"{site.url}/x", "404"),
+        (f"{site.url}/no", "robots"),
+    ):
         with pytest.raises(UserError, match=told):
             open_crawl(archive, url)
     assert not editions.listing(archive.ledger) and not archive.sources_path.exists()
@@ -144,9 +213,26 @@ def test_it_captures_every_page_that_wget_finds_in_pythons_manual(archive, tmp_p
     url = f"http://127.0.0.1:{(port := free_port())}/"
     server = [sys.executable, "-m", "http.server", "-b", "127.0.0.1", "-d", manual, port]
     with started(server, url, stderr=subprocess.DEVNULL):
-        subprocess.run([parts.program("wget"), "-qr", "-l", "inf", "-nH", "--no-proxy", "-P", tmp_path / "wget", url], check=False)
+        subprocess.run(
+            [
+                parts.program("wget"),
+                "-qr",
+                "-l",
+                "inf",
+                "-nH",
+                "--no-proxy",
+                "-P",
+                tmp_path / "wget",
+                url,
+            ],
+            check=False,
+        )
         crawl(archive, url)
-    theirs = {url + str(path.relative_to(tmp_path / "wget")) for path in (tmp_path / "wget").rglob("*") if path.is_file()}
+    theirs = {
+        url + str(path.relative_to(tmp_path / "wget"))
+        for path in (tmp_path / "wget").rglob("*")
+        if path.is_file()
+    }
     assert len(theirs) > 500
     assert theirs <= set(column(archive, "SELECT url FROM captures WHERE status_code = 200"))
     assert rows(archive, "FROM problems") == []

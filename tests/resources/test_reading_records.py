@@ -19,7 +19,9 @@ RECORDS = [warcs.response(f"http://a.ca/{n}", f"<p>page {n}</p>" * 9) for n in r
 
 def scanned(data):
     found = list(reader.scan(data, 2**20))
-    return [f for f in found if isinstance(f, reader.Record)], [f for f in found if isinstance(f, reader.Damage)]
+    return [f for f in found if isinstance(f, reader.Record)], [
+        f for f in found if isinstance(f, reader.Damage)
+    ]
 
 
 @pytest.mark.parametrize("compressed", [False, True])
@@ -31,7 +33,9 @@ def test_a_file_cut_at_any_byte_keeps_exactly_its_whole_records(compressed):
         records, damage = scanned(b"".join(pieces)[:cut])
         whole = sum(cut >= end - slack for end in ends)
         assert [record.block for record in records] == blocks[:whole], cut
-        assert [d.offset for d in damage] == ([] if whole and cut <= ends[whole - 1] else [[0, *ends][whole]]), cut
+        assert [d.offset for d in damage] == (
+            [] if whole and cut <= ends[whole - 1] else [[0, *ends][whole]]
+        ), cut
 
 
 @given(st.data())
@@ -57,7 +61,9 @@ def test_arc_records_may_have_spaces_in_their_urls():
     data = b"filedesc://x.arc 0.0.0.0 20080430204825 text/plain 4\n1 0\n\n"
     data += b"http://a.ca/a b 1.2.3.4 20080430204826 text/html %d\n%s\n" % (len(body), body)
     records, damage = scanned(data)
-    assert [(r.type, r.url) for r in records[1:]] == [("response", "http://a.ca/a%20b")] and not damage
+    assert [(r.type, r.url) for r in records[1:]] == [
+        ("response", "http://a.ca/a%20b")
+    ] and not damage
 
 
 @pytest.mark.parametrize(
@@ -100,12 +106,22 @@ CODINGS = [
 ]
 
 
-@given(st.text(max_size=300), st.sampled_from(CODINGS), st.booleans(), st.booleans(), st.integers(1, 400))
-def test_a_body_reads_the_same_whatever_its_headers_claim(text, coding, truly_coded, truly_chunked, size):
+@given(
+    st.text(max_size=300),
+    st.sampled_from(CODINGS),
+    st.booleans(),
+    st.booleans(),
+    st.integers(1, 400),
+)
+def test_a_body_reads_the_same_whatever_its_headers_claim(
+    text, coding, truly_coded, truly_chunked, size
+):
     body = b"<!doctype html><p>" + "".join(filter(str.isprintable, text)).encode()
     stored = coding[1](body) if truly_coded else body
     stored = chunked(stored, size) if truly_chunked else stored
-    assert decode_body(message(Content_Encoding=coding[0], Transfer_Encoding="Chunked"), stored) == (body, False)
+    assert decode_body(
+        message(Content_Encoding=coding[0], Transfer_Encoding="Chunked"), stored
+    ) == (body, False)
 
 
 def test_a_body_that_ends_early_is_known_to():
@@ -115,7 +131,11 @@ def test_a_body_that_ends_early_is_known_to():
 
 @pytest.mark.parametrize(
     ("coding", "compress"),
-    [("gzip", lambda b: gzip.compress(b, 1)), ("br", lambda b: brotli.compress(b, quality=1)), ("zstd", zstandard.compress)],
+    [
+        ("gzip", lambda b: gzip.compress(b, 1)),
+        ("br", lambda b: brotli.compress(b, quality=1)),
+        ("zstd", zstandard.compress),
+    ],
 )
 def test_a_bomb_is_refused(coding, compress):
     with pytest.raises(LimitError):
@@ -140,12 +160,16 @@ def test_sante_comes_out_right(encoding, header, meta):
     assert decode_text(html.encode(encoding), f"text/html; charset={header}") == html
 
 
-@given(st.text("abc déèàçœ€’É", min_size=1), st.sampled_from(["", "utf-8", "iso-8859-1", "nonsense"]))
+@given(
+    st.text("abc déèàçœ€’É", min_size=1), st.sampled_from(["", "utf-8", "iso-8859-1", "nonsense"])
+)
 def test_utf8_survives_any_label(text, label):
     assert decode_text(text.encode(), f"text/html; charset={label}") == text
 
 
 def test_other_scripts_are_read_by_label_or_detected():
-    text = "<p>Министерство здравоохранения рекомендует сделать прививку от кори всем детям.</p>" * 5
+    text = (
+        "<p>Министерство здравоохранения рекомендует сделать прививку от кори всем детям.</p>" * 5
+    )
     assert decode_text(text.encode("koi8-r"), "text/html; charset=koi8-r") == text
     assert decode_text(text.encode("cp1251")) == text

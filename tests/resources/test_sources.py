@@ -8,7 +8,9 @@ HC = "https://www.canada.ca/en/health-canada"
 
 
 def loaded(tmp_path, content):
-    (tmp_path / "sources.toml").write_bytes(content if isinstance(content, bytes) else content.encode())
+    (tmp_path / "sources.toml").write_bytes(
+        content if isinstance(content, bytes) else content.encode()
+    )
     return load_sources(tmp_path / "sources.toml")
 
 
@@ -21,7 +23,11 @@ def loaded(tmp_path, content):
         ("hc", "https://www.canada.ca/content/dam/hc-sc/guide.pdf", True),
         ("hc", f"{HC}/film.mp4", False),
         ("hc", "https://www.canada.ca/en/revenue-agency.html", False),
-        ("phac", "https://www.canada.ca/en/public-health/services/canadian-immunization-guide/p1.html", True),
+        (
+            "phac",
+            "https://www.canada.ca/en/public-health/services/canadian-immunization-guide/p1.html",
+            True,
+        ),
         ("cihr", "https://cihr-irsc.gc.ca/f/documents/plan.pdf", True),
         ("cihr", "https://cihr-irsc.gc.ca/asl-video/1.html", False),
     ],
@@ -33,7 +39,11 @@ def test_built_in_scopes(tmp_path, code, url, belongs):
 
 def test_a_user_overrides_a_built_in_source_key_by_key(tmp_path):
     source = loaded(tmp_path, "[sources.hc.crawl]\nworkers = 7\n")["hc"]
-    assert (source.crawl.workers, source.crawl.backend, source.name_fr) == (7, "browsertrix", "Santé Canada")
+    assert (source.crawl.workers, source.crawl.backend, source.name_fr) == (
+        7,
+        "browsertrix",
+        "Santé Canada",
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac-roman"])

@@ -18,7 +18,12 @@ from tests.support.site import page
 from tests.support.warcs import digest, gzipped, moved, record, response, revisit
 
 FLU, LATER = page("<p>Flu shots are free.</p>", "Flu"), "2026-02-01T00:00:00Z"
-THREE = [response(f"http://a.ca/{n}", page(f"<p>Page {n}</p>" + "".join(f"<p>{i**n}</p>" for i in range(200)))) for n in range(3)]
+THREE = [
+    response(
+        f"http://a.ca/{n}", page(f"<p>Page {n}</p>" + "".join(f"<p>{i**n}</p>" for i in range(200)))
+    )
+    for n in range(3)
+]
 
 
 def test_every_odd_record_becomes_the_right_row(archive):
@@ -28,8 +33,18 @@ def test_every_odd_record_becomes_the_right_row(archive):
             response("<http://a.ca/angle>", FLU),
             response("http://a.ca/santé x", FLU, date="2025-03-01T12:00:00.123Z"),
             response("http://a.ca/zero", FLU, status="0"),
-            response("http://a.ca/bare", FLU, status="200", kind=None, headers={"CONTENT-type": "TEXT/HTML"}),
-            response("http://a.ca/leaflet", pdf("Leaflet", ["Wash your hands."]), kind="application/octet-stream"),
+            response(
+                "http://a.ca/bare",
+                FLU,
+                status="200",
+                kind=None,
+                headers={"CONTENT-type": "TEXT/HTML"},
+            ),
+            response(
+                "http://a.ca/leaflet",
+                pdf("Leaflet", ["Wash your hands."]),
+                kind="application/octet-stream",
+            ),
             response("http://a.ca/gone", status="404 Not Found", kind=None),
             moved("http://a.ca/old", "/new"),
             response("http://a.ca/logo.png", b"\x89PNG", kind="image/png"),
@@ -38,7 +53,10 @@ def test_every_odd_record_becomes_the_right_row(archive):
             record("request", "http://a.ca/angle", b"GET /angle HTTP/1.1\r\n\r\n"),
         ],
     )
-    found = rows(archive, "SELECT normalized_url_group[13:] AS path, status_code, page_state, text FROM snapshots")
+    found = rows(
+        archive,
+        "SELECT normalized_url_group[13:] AS path, status_code, page_state, text FROM snapshots",
+    )
     free = "Flu shots are free."
     assert [tuple(row.values()) for row in found] == [
         ("angle", 200, "ok", free),
@@ -69,11 +87,18 @@ def test_containers_are_known_by_content_and_inputs_are_untouched(archive, tmp_p
     manifest = load_manifest(archive.root / shard.folder)
     [original] = manifest.with_role("original")
     assert original.sha256 == before[folder / "whole.warc"]
-    assert [file.serial for file in manifest.with_role("warc") if file.name == "whole.warc.gz"] == [original.serial]
+    assert [file.serial for file in manifest.with_role("warc") if file.name == "whole.warc.gz"] == [
+        original.serial
+    ]
     for row in rows(archive, "SELECT warc_path, warc_offset, warc_length, url FROM snapshots"):
-        assert stored.read_record(archive.settings, stored.Place(*list(row.values())[:3])).url == row["url"]
+        assert (
+            stored.read_record(archive.settings, stored.Place(*list(row.values())[:3])).url
+            == row["url"]
+        )
     again = take_in(archive, [str(folder / "*")], "other")
-    assert again.shard is None and len(again.notes) == 3 and "already in the archive" in again.notes[0]
+    assert (
+        again.shard is None and len(again.notes) == 3 and "already in the archive" in again.notes[0]
+    )
 
 
 def test_an_old_job_folder_is_read_whole_and_once(archive, tmp_path):
@@ -85,7 +110,9 @@ def test_an_old_job_folder_is_read_whole_and_once(archive, tmp_path):
     (temporary / "rec-1.warc.gz").write_bytes(gzipped(THREE[2:]))
     shutil.copy(temporary / "rec-0.warc.gz", job / "warcs" / "warc-000001.warc.gz")
     load_files(archive, [job])
-    assert pairs(archive, "SELECT parse_filename(warc_path), count(*) FROM snapshots GROUP BY 1") == {
+    assert pairs(
+        archive, "SELECT parse_filename(warc_path), count(*) FROM snapshots GROUP BY 1"
+    ) == {
         "warc-000001.warc.gz": 2,
         "rec-1.warc.gz": 1,
     }
@@ -93,11 +120,19 @@ def test_an_old_job_folder_is_read_whole_and_once(archive, tmp_path):
 
 def test_damage_is_accounted_for_and_stops_nothing_else(archive, tmp_path):
     whole = gzip.compress(b"".join(THREE))
-    files = {"cut.warc.gz": gzipped(THREE)[:-30], "whole-cut.warc.gz": whole[:-200], "junk.warc": b"junk", "empty.warc": b""}
+    files = {
+        "cut.warc.gz": gzipped(THREE)[:-30],
+        "whole-cut.warc.gz": whole[:-200],
+        "junk.warc": b"junk",
+        "empty.warc": b"",
+    }
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
     shard = load_files(archive, [tmp_path / name for name in files])
-    assert sorted(column(archive, "SELECT url FROM snapshots")) == ["http://a.ca/0"] * 2 + ["http://a.ca/1"] * 2
+    assert (
+        sorted(column(archive, "SELECT url FROM snapshots"))
+        == ["http://a.ca/0"] * 2 + ["http://a.ca/1"] * 2
+    )
     told = pairs(archive, "SELECT parse_filename(warc_path), warc_offset FROM problems")
     assert told["cut.warc.gz"] == len(gzipped(THREE[:2]))
     assert told.keys() == {*files, "whole-cut.warc.gz.original"}
@@ -127,11 +162,26 @@ def test_part_of_a_page_is_never_taken_for_the_page(archive):
 def test_a_record_past_a_limit_is_refused_and_the_rest_are_read(root):
     archive = new_archive(root, record_cpu_seconds=0.25)
     slow = "<main>" + "<p>a <a href=/x>b</a></p>" * 200_000
-    bomb = response("http://a.ca/bomb", gzip.compress(bytes(2**27 + 9), 1), headers={"Content-Encoding": "gzip"})
-    load(archive, [THREE[0], response("http://a.ca/slow", slow), response("http://a.ca/deep", "<div>" * 50_000), bomb, THREE[1]])
+    bomb = response(
+        "http://a.ca/bomb", gzip.compress(bytes(2**27 + 9), 1), headers={"Content-Encoding": "gzip"}
+    )
+    load(
+        archive,
+        [
+            THREE[0],
+            response("http://a.ca/slow", slow),
+            response("http://a.ca/deep", "<div>" * 50_000),
+            bomb,
+            THREE[1],
+        ],
+    )
     assert column(archive, "SELECT url FROM snapshots") == ["http://a.ca/0", "http://a.ca/1"]
     reasons = pairs(archive, "SELECT url[13:], reason FROM problems")
-    assert "seconds" in reasons["slow"] and "nested" in reasons["deep"] and reasons["bomb"].startswith("refused")
+    assert (
+        "seconds" in reasons["slow"]
+        and "nested" in reasons["deep"]
+        and reasons["bomb"].startswith("refused")
+    )
     assert column(archive, "SELECT count(*) FROM captures") == [5]
 
 
@@ -139,10 +189,17 @@ def test_a_revisit_finds_an_original_that_arrives_later_under_another_url(archiv
     french = {"Content-Language": "fr"}
     bare = "<p><a href=x.html>Grippe</a></p>"
     load(archive, [revisit("http://a.ca/fr/copy", bare, LATER, headers=french)])
-    assert rows(archive, "FROM snapshots") == [] and "original" in column(archive, "SELECT reason FROM problems")[0]
+    assert (
+        rows(archive, "FROM snapshots") == []
+        and "original" in column(archive, "SELECT reason FROM problems")[0]
+    )
     load(archive, [response("http://b.ca/first", bare)], "other")
     [found] = rows(archive, "FROM snapshots WHERE source = 'site'")
-    assert (found["text"], found["language"], found["capture_timestamp"].year) == ("Grippe", "fr", 2026)
+    assert (found["text"], found["language"], found["capture_timestamp"].year) == (
+        "Grippe",
+        "fr",
+        2026,
+    )
     assert found["blocks"][0]["links"] == ["http://a.ca/fr/x.html"]
     assert rows(archive, "FROM problems") == []
     assert column(archive, "SELECT change_type FROM changes WHERE source = 'site'") == ["new_page"]
@@ -150,19 +207,29 @@ def test_a_revisit_finds_an_original_that_arrives_later_under_another_url(archiv
 
 def test_revisits_by_reference_and_by_not_modified(archive):
     unchanged = "http://netpreserve.org/warc/1.0/revisit/server-not-modified"
-    referring = {"WARC_Refers_To_Target_URI": "http://a.ca/flu", "WARC_Refers_To_Date": "2025-03-01T12:00:00Z"}
+    referring = {
+        "WARC_Refers_To_Target_URI": "http://a.ca/flu",
+        "WARC_Refers_To_Date": "2025-03-01T12:00:00Z",
+    }
     load(
         archive,
         [
             response("http://a.ca/flu", FLU),
-            revisit("http://a.ca/flu", "", LATER, None, status="304 Not Modified", WARC_Profile=unchanged),
+            revisit(
+                "http://a.ca/flu",
+                "",
+                LATER,
+                None,
+                status="304 Not Modified",
+                WARC_Profile=unchanged,
+            ),
             record("revisit", "http://a.ca/alias", b"", LATER, **referring),
             record("revisit", "http://a.ca/headless", b"", LATER, WARC_Payload_Digest=digest(FLU)),
         ],
     )
-    assert rows(archive, "SELECT DISTINCT status_code, title, count(*) AS n FROM snapshots GROUP BY ALL") == [
-        {"status_code": 200, "title": "Flu", "n": 4}
-    ]
+    assert rows(
+        archive, "SELECT DISTINCT status_code, title, count(*) AS n FROM snapshots GROUP BY ALL"
+    ) == [{"status_code": 200, "title": "Flu", "n": 4}]
 
 
 def test_only_new_files_are_read_and_ids_never_move(archive):
@@ -186,7 +253,11 @@ def test_a_record_that_a_better_reader_finds_takes_the_next_free_ordinal(archive
     for _ in range(2):
         archive.lake.expire()
         ingest(archive, shard)
-        assert pairs(archive, "SELECT url[13:], snapshot_id % 10 FROM snapshots") == {"1": 0, "2": 1, "0": 2}
+        assert pairs(archive, "SELECT url[13:], snapshot_id % 10 FROM snapshots") == {
+            "1": 0,
+            "2": 1,
+            "0": 2,
+        }
 
 
 def test_an_analyst_blocks_nothing_and_a_glob_gives_each_row_once(archive):
@@ -197,6 +268,8 @@ def test_an_analyst_blocks_nothing_and_a_glob_gives_each_row_once(archive):
         load(archive, [response("http://a.ca/more", FLU)])
         assert held.sql("SELECT count(*) FROM snapshots").fetchall() == [(3,)]
     with duckdb.connect(archive.lake.catalog, read_only=True) as reopened:
-        assert reopened.sql("SELECT count(*), min(source), min(year) FROM snapshots").fetchall() == [(4, "site", 2025)]
+        assert reopened.sql(
+            "SELECT count(*), min(source), min(year) FROM snapshots"
+        ).fetchall() == [(4, "site", 2025)]
     everything = str(archive.root / "lake/snapshots/**/*.parquet")
     assert duckdb.execute("SELECT count(*) FROM read_parquet(?)", [everything]).fetchall() == [(4,)]

@@ -23,17 +23,29 @@ def lines(html):
         ("<p>Take <b>10</b>&nbsp;m<i>g</i>\n daily.</p>", ["Take 10 mg daily."]),
         ("<h2>Dose</h2>loose<div>inner</div>tail", ["Dose", "loose", "inner", "tail"]),
         ("<p>one<br>two</p><ul><li>a<li>b</ul>", ["one two", "a", "b"]),
-        ("<table><tr><th>Age<td><ul><li>x<li>y</ul><td><td>z<tr><td>1<td>2</table>", ["Age\tx y\t\tz", "1\t2"]),
+        (
+            "<table><tr><th>Age<td><ul><li>x<li>y</ul><td><td>z<tr><td>1<td>2</table>",
+            ["Age\tx y\t\tz", "1\t2"],
+        ),
         ("<table><tr><td><h1>Layout</h1><p>a</p><p>b</p></table>", ["Layout", "a", "b"]),
         ("<details><summary>More</summary>Hidden</details>", ["More", "Hidden"]),
-        ('<aside>Note</aside><div class="alert-banner cookie-recall">Recall</div>', ["Note", "Recall"]),
-        ("<form><label>Age</label><select><option>1<option>2</select><input type=submit value=Go></form>", ["Age", "1", "2", "Go"]),
+        (
+            '<aside>Note</aside><div class="alert-banner cookie-recall">Recall</div>',
+            ["Note", "Recall"],
+        ),
+        (
+            "<form><label>Age</label><select><option>1<option>2</select><input type=submit value=Go></form>",
+            ["Age", "1", "2", "Go"],
+        ),
         ("<p>a<!-- <p>b --><script>c</script><style>d</style></p>", ["a"]),
         ("<p>a &lt;b&gt; &amp;lt; vac\u00adcin e\u0301</p>", ["a <b> &lt; vaccin é"]),
         ('<p>See <img alt="a chart" src="c.png">this</p>', ["See this", "a chart"]),
         ("<pre>a  b\n\nc</pre>", ["a b", "c"]),
         ('<gcds-details details-title="Risks">Few</gcds-details>', ["Risks Few"]),
-        ('<p>Text</p><section class="pagedetails"><div><p>Share</p></div></section><p>End</p>', ["Text", "End"]),
+        (
+            '<p>Text</p><section class="pagedetails"><div><p>Share</p></div></section><p>End</p>',
+            ["Text", "End"],
+        ),
         ("<p>Text</p><p>Date modified: 2020-01-02</p>", ["Text"]),
     ],
 )
@@ -57,7 +69,11 @@ def test_what_a_page_says_about_itself():
     head = '<link rel="alternate" hreflang="fr" href="/fr/p.html"><meta name="dcterms.modified" content="2001-01-01">'
     html = page('<p><a href="b.html?utm_source=x#s">b</a></p>', "Flu", "en-CA", head, "2024-02-03")
     found = read_html(html.replace("<main>", '<nav><a href="/home">h</a></nav><main>'), URL)
-    assert (found.title, found.declared_language, found.date_modified) == ("Flu", "en", date(2024, 2, 3))
+    assert (found.title, found.declared_language, found.date_modified) == (
+        "Flu",
+        "en",
+        date(2024, 2, 3),
+    )
     assert found.translation_url == "https://a.ca/fr/p.html"
     assert found.links == {"https://a.ca/home": False, "https://a.ca/en/b.html": True}
     assert found.blocks[0].links == ("https://a.ca/en/b.html#s",)
@@ -79,11 +95,17 @@ def test_the_archived_banner(html, archived):
 def test_language_comes_from_the_page_then_the_header_then_the_text():
     french, bare = "Le vaccin est offert dans les écoles", read_html("<p>x", URL)
     assert language_of(read_html(page("x", lang="en"), URL), "fr", french) == "en"
-    assert [language_of(bare, *given) for given in (("en-CA", french), ("", french), ("", "42"))] == ["en", "fr", "und"]
+    assert [
+        language_of(bare, *given) for given in (("en-CA", french), ("", french), ("", "42"))
+    ] == ["en", "fr", "und"]
 
 
 def test_a_pdf_gives_text_title_and_language():
-    wrapped = ["Le vaccin contre la rougeole est offert à tous les enfants dès", "douze mois.", "Fin."]
+    wrapped = [
+        "Le vaccin contre la rougeole est offert à tous les enfants dès",
+        "douze mois.",
+        "Fin.",
+    ]
     found = read_pdf(pdf("Rougeole", wrapped, "fr-CA"))
     assert (found.title, found.declared_language) == ("Rougeole", "fr")
     assert [block.text for block in found.blocks] == [" ".join(wrapped[:2]), "Fin."]
@@ -112,4 +134,7 @@ def test_a_long_sloppy_page_is_not_mistaken_for_a_deep_one():
     ],
 )
 def test_error_pages_that_claim_success(title, state):
-    assert page_state.judge(200, read_html(page("<p>Short.</p>", title), URL), "Short.", False)[0] == state
+    assert (
+        page_state.judge(200, read_html(page("<p>Short.</p>", title), URL), "Short.", False)[0]
+        == state
+    )

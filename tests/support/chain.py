@@ -134,7 +134,10 @@ def answers(url):
 def kill_tree(process):
     """`kill -9` on a process that the test started, and on all that it started."""
     with suppress(psutil.NoSuchProcess):
-        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+        family = [
+            psutil.Process(process.pid),
+            *psutil.Process(process.pid).children(recursive=True),
+        ]
         for member in family:
             with suppress(psutil.NoSuchProcess):
                 member.kill()
@@ -146,7 +149,9 @@ def started(command, ready_url=None, **options):
     process = subprocess.Popen([str(part) for part in command], **options)
     try:
         if ready_url:
-            wait_for(lambda: process.poll() is not None or answers(ready_url), 180, f"for {ready_url}")
+            wait_for(
+                lambda: process.poll() is not None or answers(ready_url), 180, f"for {ready_url}"
+            )
             assert process.poll() is None
         yield process
     finally:
@@ -161,5 +166,7 @@ def started(command, ready_url=None, **options):
 @contextmanager
 def serving(root, **settings):
     url = f"http://127.0.0.1:{(port := free_port())}"
-    with started([COMMAND, "serve", "--port", port], f"{url}/api/health", env=environment(root, **settings)):
+    with started(
+        [COMMAND, "serve", "--port", port], f"{url}/api/health", env=environment(root, **settings)
+    ):
         yield url

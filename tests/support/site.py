@@ -23,7 +23,9 @@ def links(*paths):
 
 def file(body, kind, status=200, **headers):
     named = {name.replace("_", "-"): value for name, value in headers.items()}
-    return Reply(status, {"Content-Type": kind, **named}, body.encode() if isinstance(body, str) else body)
+    return Reply(
+        status, {"Content-Type": kind, **named}, body.encode() if isinstance(body, str) else body
+    )
 
 
 def redirect(target, status=301):
@@ -67,7 +69,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.log.append((time.monotonic(), self.path, self.headers))
         routes = self.server.routes
-        found = (routes[key] for key in (self.path, self.path.partition("?")[0], "*") if key in routes)
+        found = (
+            routes[key] for key in (self.path, self.path.partition("?")[0], "*") if key in routes
+        )
         reply = next(found, file("<h1>Not found</h1>", "text/html", 404))
         reply = reply(self) if callable(reply) else reply
         if reply is DROP:

@@ -32,7 +32,9 @@ def record(kind, url, block, date=DATE, **more):
 
 def http_head(status, kind, headers):
     named = {**({"Content-Type": kind} if kind else {}), **(headers or {})}
-    return (f"HTTP/1.1 {status}\r\n" + "".join(f"{n}: {v}\r\n" for n, v in named.items()) + "\r\n").encode()
+    return (
+        f"HTTP/1.1 {status}\r\n" + "".join(f"{n}: {v}\r\n" for n, v in named.items()) + "\r\n"
+    ).encode()
 
 
 def response(url, body="", status="200 OK", kind="text/html", headers=None, date=DATE, **more):
@@ -45,7 +47,14 @@ def moved(url, target, date=DATE):
 
 
 def revisit(url, body, date=DATE, kind="text/html", headers=None, status="200 OK", **more):
-    return record("revisit", url, http_head(status, kind, headers), date, WARC_Payload_Digest=digest(body), **more)
+    return record(
+        "revisit",
+        url,
+        http_head(status, kind, headers),
+        date,
+        WARC_Payload_Digest=digest(body),
+        **more,
+    )
 
 
 def gzipped(records):
