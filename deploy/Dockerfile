@@ -25,11 +25,12 @@ RUN /opt/healtharchive/bin/pip install -q ${PIP_OPTIONS} --no-deps /source
 FROM ${BASE}
 COPY --from=build /opt/healtharchive /opt/healtharchive
 COPY deploy/dagster /opt/dagster
-RUN useradd --uid 1000 --no-create-home archivist && install -d -o archivist /archive
+RUN install -d -o 1000 -g 1000 /archive
 ENV PATH=/opt/healtharchive/bin:/usr/local/bin:/usr/bin:/bin \
     HOME=/tmp \
+    USER=archivist \
     HEALTHARCHIVE_ARCHIVE_ROOT=/archive \
     PYTHONUNBUFFERED=1
-USER archivist
+USER 1000:1000
 WORKDIR /tmp
 CMD ["healtharchive", "--help"]

@@ -14,7 +14,7 @@ from resources.archive import FORMAT, Archive
 from resources.blocklist import IN_FORCE
 from resources.errors import UserError
 from resources.files import write_atomically
-from resources.ledger import schema
+from resources.ledger import copies, schema
 from resources.ledger.database import now
 
 BACKUP_FOLDER = "backups"
@@ -27,6 +27,7 @@ _INCIDENTAL = ("usage", "replay_misses", "updated_at", "progress")
 
 def take(archive: Archive) -> tuple[bytes, str]:
     """The backup, and a fingerprint that differs whenever something worth saving has changed."""
+    copies.archive_number(archive.ledger)  # A restored archive must know its replicas again.
     tables = [table for table in schema.metadata.sorted_tables if table.name not in _TRANSIENT]
     # No writer can be halfway through while this transaction holds the write lock.
     with archive.ledger.writing() as connection:

@@ -15,7 +15,8 @@ from resources.search.directory import Directory
 from resources.search.index import LANGUAGES, SCHEMA
 from resources.search.searching import Request, Search, matching_rows
 
-PASSAGE_LENGTH = 260
+PASSAGE_LENGTH = 220
+_LEAD_BYTES = 90
 
 
 @lru_cache(maxsize=2)
@@ -47,10 +48,9 @@ def search(view: View, request: Request) -> SearchResponseSchema:
     for hit in answer.hits:
         document = engine.document(hit.position)
         fields = _fields(view, hit.position, document, request)
-        generator = generators.get("fr" if fields["language"] == "fr" else "en")
-        results.append(
-            SnapshotSummarySchema(**fields, passage=generator and _passage(generator, document))
-        )
+        code = "fr" if fields["language"] == "fr" else "en"
+        passage = _passage(generators[code], document, f"body_{code}") if generators else None
+        results.append(SnapshotSummarySchema(**fields, passage=passage))
     return SearchResponseSchema(
         results=results,
         total=answer.total,
@@ -90,10 +90,24 @@ def _fields(view: View, position: int, document: Document, request: Request) -> 
     return fields
 
 
-def _passage(generator: SnippetGenerator, document: Document) -> PassageSchema | None:
+def _passage(generator: SnippetGenerator, document: Document, field: str) -> PassageSchema | None:
     generator.set_max_num_chars(PASSAGE_LENGTH)
-    snippet = generator.snippet_from_doc(document)
-    text = snippet.fragment().replace("\n", " ").replace("\t", " ")
+    best = generator.snippet_from_doc(document)
+    if not best.highlighted():
+        return None
+    # Tantivy cuts a text into even pieces, and a match can fall at the very end of one.
+    body, at = (
+        str(document.get_first(field)).encode(),
+        best.fragment_range().start + best.highlighted()[0].start,
+    )
+    lead = body[max(at - _LEAD_BYTES, 0) : at].decode(errors="ignore")
+    lead = lead.rpartition("\n")[2] if "\n" in lead or at <= _LEAD_BYTES else lead.partition(" ")[2]
+    rest = body[at : at + PASSAGE_LENGTH].decode(errors="ignore")
+    text = lead + (rest.rsplit(maxsplit=1)[0] if at + PASSAGE_LENGTH < len(body) else rest)
+    around = Document()
+    around.add_text(field, text := text.replace("\n", " ").replace("\t", " "))
+    generator.set_max_num_chars(2 * PASSAGE_LENGTH)
+    snippet = generator.snippet_from_doc(around)
     encoded = text.encode()
     # Tantivy counts bytes.
     spans = {

@@ -236,7 +236,21 @@ def test_exports(client):
         and "Santé" in answer.text
     )
     rows = [json.loads(line) for line in answer.text.splitlines()]
-    assert len(rows) == 20 and list(rows[0]) == ["snapshot_id", "source_code", "source_name", "captured_url", "normalized_url_group", "capture_timestamp_utc", "language", "status_code", "mime_type", "title", "job_id", "job_name", "snapshot_url"]
+    assert len(rows) == 20 and list(rows[0]) == [
+        "snapshot_id",
+        "source_code",
+        "source_name",
+        "captured_url",
+        "normalized_url_group",
+        "capture_timestamp_utc",
+        "language",
+        "status_code",
+        "mime_type",
+        "title",
+        "job_id",
+        "job_name",
+        "snapshot_url",
+    ]
     later = client.get(
         "/api/exports/snapshots", params={"afterId": rows[2]["snapshot_id"], "limit": 2}
     ).text

@@ -166,5 +166,5 @@ def test_signing_in_and_the_api_reference(demo, browser):
     tab.click("main button")
     tab.get_by_role("button", name="Sign out (reader)").click()
     tab.get_by_role("link", name="API").click()
-    tab.wait_for_selector("text=/api/search")
+    tab.wait_for_selector("[data-path='/api/search']")
     assert all(request.startswith(url) for request in requests)

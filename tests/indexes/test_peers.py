@@ -14,7 +14,7 @@ from resources.ledger import editions
 from tests.support import parts
 from tests.support.chain import column, free_port, load, load_files, new_archive, run, started
 from tests.support.site import page
-from tests.support.warcs import response, revisit
+from tests.support.warcs import DATE, response, revisit
 
 FIRST = page("<p>Measles</p>", "=HYPERLINK(1)")
 
@@ -31,7 +31,12 @@ def archive(tmp_path_factory):
             made,
             [
                 *many,
-                revisit("http://a.ca/again", FIRST),
+                revisit(
+                    "http://a.ca/again",
+                    FIRST,
+                    WARC_Refers_To_Target_URI="http://a.ca/first",
+                    WARC_Refers_To_Date=DATE,
+                ),
                 response("http://a.ca/secret", "s"),
                 *[response("http://a.ca/trap", "t")] * 4,
             ],

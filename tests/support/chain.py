@@ -117,11 +117,11 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_for(condition, seconds=60, what=""):
+def wait_for(condition, seconds=60, what="", every=0.1):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting {what or condition}"
-        time.sleep(0.1)
+        time.sleep(every)
     return found
 
 
