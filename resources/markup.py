@@ -8,7 +8,7 @@ from resources.warc.payload import LimitError
 
 MAX_HTML_CHARACTERS = 32 * 2**20
 MAX_TAGS = 1_000_000
-MAX_NESTING = 5000
+MAX_NESTING = 20_000
 
 # The Canada.ca theme loads menus and alerts from the URLs in these.
 FRAGMENT_ATTRIBUTES = tuple(

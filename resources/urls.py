@@ -11,7 +11,7 @@ from resources.errors import UserError
 MAX_URL_LENGTH = 4096
 
 # URLs that are already in their one spelling skip the full parser: most links are.
-_PLAIN_PATH = r"(?:/(?!\.)[A-Za-z0-9_.~,+=-]*)+"
+_PLAIN_PATH = r"(?:/(?!\.)[A-Za-z0-9_.~,+=-]*+)++"
 _PLAIN_URL = re.compile(r"https?://(?:(?!xn--)[a-z0-9-]+\.)+[a-z]+" + _PLAIN_PATH).fullmatch
 is_plain_path = re.compile(r"(?!//)" + _PLAIN_PATH).fullmatch
 

@@ -2,7 +2,7 @@
 
 import os
 import subprocess
-import sys
+import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -82,9 +82,9 @@ def _commands(
             "--location-name",
             LOCATION,
         ],
-        "API": ["healtharchive_assets.cli", "serve", "--host", host, "--port", str(port)],
-        "Dagster UI": ["dagster_webserver", *local, str(ui_port), "-w", str(workspace)],
-        "daemon": ["dagster.daemon", "run", "-w", str(workspace)],
+        "API": ["healtharchive", "serve", "--host", host, "--port", str(port)],
+        "Dagster UI": ["dagster-webserver", *local, str(ui_port), "-w", str(workspace)],
+        "daemon": ["dagster-daemon", "run", "-w", str(workspace)],
     }
 
 
@@ -96,7 +96,7 @@ def _running(
     try:
         for name, command in commands.items():
             processes[name] = subprocess.Popen(
-                [sys.executable, "-m", *command],
+                [Path(sysconfig.get_path("scripts"), command[0]), *command[1:]],
                 env=environment,
                 cwd=folder,
                 stdin=subprocess.DEVNULL,

@@ -1,150 +1,112 @@
 """Cutting HTML into one line for each block.
 
-The input is lexbor's own serialisation, which is regular enough to split on tags: that is
-several times faster than walking its tree from Python.
+The input is lexbor's own serialisation, which is regular enough for regular expressions. Working
+on the whole text at once is several times faster than walking the tree from Python.
 """
 
 import re
-from collections.abc import Callable, Iterator
-from functools import lru_cache
-from html import unescape
+from collections.abc import Callable
 
-from healtharchive_assets.snapshots.chrome import NOISE_CLASSES, NOISE_IDS
 from healtharchive_assets.snapshots.page import HEADING_KINDS, Block, visible
 
-_COMMENT = re.compile(r"<!--.*?-->", re.S)
-_TAG = re.compile(r"<(/?[a-zA-Z][^ >]*)([^>]*)>")
-_HREF = re.compile(r' href="([^"]*)"')
-_ALT = re.compile(r' alt="([^"]*)"')
+_CONTAINERS = (
+    "div|p|ul|section|ol|dl|tbody|thead|tfoot|details|article|aside|main|nav|header|footer|form|"
+    "fieldset|menu|hr|blockquote|figure|address|center|body|dialog|hgroup|search|select|optgroup|"
+    "option|textarea|text|dt|dd|summary|caption|figcaption|legend"
+)
+_BOUNDARY_TAG = (
+    rf"(?:(li)|/?(?:li|{_CONTAINERS})|(/?(?:h[1-6]|tr|table|pre|gcds-heading)))(?: [^>]*)?>\s*"
+)
+# A run of tags that ends a line. Its groups, for the first tag and then for the rest, say whether
+# a list item opens, and which tag came last of those that end even a table row.
+_BOUNDARY = re.compile(rf"<{_BOUNDARY_TAG}(?:<{_BOUNDARY_TAG})*")
+_KINDS = {**{tag: tag for tag in HEADING_KINDS}, "gcds-heading": "h2", "tr": "row", "pre": "pre"}
+
+_CELL = re.compile(r"<t[dh](?: [^>]*)?>")
+_SPACING = re.compile(r"</?(?:br|label|button|iframe)\b[^>]*>")
+_TAG = re.compile(r"<[^>]*>")
+_IMAGE_TEXT = re.compile(r'<img [^>]*?(?<= )alt="([^"]*)"')
+_INPUT = re.compile(r"<input\b[^>]*>")
 _BUTTON_VALUE = re.compile(r'(?=.* type="(?:submit|button|reset)").*? value="([^"]*)"', re.S)
 # Web components of the GC Design System carry their visible text in attributes.
+_COMPONENT = re.compile(r"</?gcds-(?!link|heading)[^>]*>")
 _COMPONENT_TEXT = re.compile(r' (?:[\w-]+-title|heading|description|label|legend|hint)="([^"]*)"')
+HREF = re.compile(r'<(?:a|area|gcds-[\w-]+) [^>]*?(?<= )href="([^"]*)"')
+_CELL_MARK, _LINE_MARK = "\0", "\1"
 
-_NAMES = re.compile(r' (id|class)="([^"]*)"')
-_VOID = frozenset(("img", "input", "br", "hr", "meta", "link", "source", "col", "wbr", "embed"))
-
-_CONTAINERS = (
-    "p div section article aside main nav header footer form fieldset ul ol dl menu hr blockquote "
-    "figure details address center body dialog hgroup search select optgroup option textarea "
-    "thead tbody tfoot text"
-)
-_SOFT_KINDS = {
-    **dict.fromkeys(_CONTAINERS.split(), "p"),
-    **{tag: tag for tag in ("li", "dt", "dd", "summary", "caption", "figcaption", "legend")},
-    "gcds-heading": "h2",
-}
-_KINDS = {**_SOFT_KINDS, **{tag: tag for tag in HEADING_KINDS}, "tr": "row", "pre": "pre"}
-# The first two end a line unless it is a table row; the next three always do.
-_BREAK, _CLOSE, _HARD, _ROW, _PRE, _CELL, _LINK, _SPACE, _IMAGE, _INPUT = range(10)
-_ACTIONS = {
-    **dict.fromkeys(_SOFT_KINDS, _BREAK),
-    **{f"/{tag}": _CLOSE for tag in _SOFT_KINDS},
-    **dict.fromkeys([*HEADING_KINDS, "table"], _HARD),
-    **{f"/{tag}": _HARD for tag in [*HEADING_KINDS, "table", "tr", "pre"]},
-    **dict.fromkeys(("br", "label", "/label", "button", "/button", "iframe"), _SPACE),
-    **dict.fromkeys(("a", "area", "gcds-link"), _LINK),
-    **dict.fromkeys(("td", "th"), _CELL),
-    "/gcds-link": _LINK,
-    "tr": _ROW,
-    "img": _IMAGE,
-    "input": _INPUT,
-    "pre": _PRE,
-}
-_CELL_MARK = "\0"  # The parser leaves no NUL in a page, so it is free to mark cells.
+Resolve = Callable[[str], str | None]
 
 
-def _plain(text: str) -> str:
-    return " ".join((unescape(text) if "&" in text else text).split())
-
-
-@lru_cache(maxsize=2**12)
-def _is_noise(attributes: str) -> bool:
-    return any(
-        not (NOISE_IDS if name == "id" else NOISE_CLASSES).isdisjoint(value.lower().split())
-        for name, value in _NAMES.findall(attributes)
-    )
-
-
-def _skip_element(name: str, tags: Iterator[tuple[str, str, str]]) -> tuple[str, str, str]:
-    """Consume the element just opened, and return the tag at which reading goes on."""
-    depth, closing = 1, f"/{name}"
-    for tag in tags:
-        depth += (tag[0] == name) - (tag[0] == closing)
-        # An unclosed tag can leave the whole content inside a piece of chrome.
-        if not depth or (tag[0] == "h1" and ' id="wb-cont"' in tag[1]):
-            return tag
-    return closing, "", ""
-
-
-def cut_into_blocks(html: str, resolve: Callable[[str], str | None]) -> list[Block]:
+def cut_into_blocks(html: str, resolve: Resolve) -> list[Block]:
     """`resolve` turns an `href` into the target to remember, or None to leave it out."""
-    html = visible(_COMMENT.sub("", html) if "<!--" in html else html).replace("&nbsp;", " ")
-    pieces = _TAG.split(html)
+    html = visible(html).replace("&nbsp;", " ").replace(_LINE_MARK, "")
+    if "<gcds-" in html:
+        html = _COMPONENT.sub(_component_as_text, html)
+    kinds, lines = _split(html)
     blocks: list[Block] = []
-    line, kind, in_row = "", "p", False
-    links: list[str] = []
-    images: list[str] = []
-    # The first tag is the content's own container, whatever its classes.
-    tags = zip(pieces[1::3], ["", *pieces[5::3]], pieces[3::3], strict=False)
-    for tag, attributes, text in tags:
-        action = _ACTIONS.get(tag)
-        if attributes and action != _LINK and tag not in _VOID and _is_noise(attributes):
-            tag, attributes, text = _skip_element(tag, tags)
-            action = _ACTIONS.get(tag)
-        if action is None:
-            if "gcds-" not in tag:
-                line += text
-                continue
-            line += " ".join(["", *_COMPONENT_TEXT.findall(attributes), ""])
-            action = _LINK
-        if action <= _CLOSE and in_row:
-            line += " "
-        elif action <= _PRE:
-            if images or (line and not line.isspace()):
-                _add_line(blocks, kind, line, links, images)
-                kind = "p"
-            line = ""
-            if action >= _HARD:
-                # A heading or table inside a row means that the outer table is only for layout.
-                in_row, kind = action == _ROW, _KINDS.get(tag, "p")
-            elif action == _CLOSE or _KINDS[tag] != "p":
-                kind = _KINDS.get(tag, "p")
-        elif action == _LINK:
-            if (href := _HREF.search(attributes)) and (target := resolve(href[1])):
-                links.append(target)
-        elif action == _SPACE:
-            line += "\n"
-        elif action == _CELL:
-            line += _CELL_MARK
-        elif action == _IMAGE:
-            if (alt := _ALT.search(attributes)) and (described := _plain(alt[1])):
-                images.append(described)
-        elif ' type="hidden"' not in attributes:
-            value = _BUTTON_VALUE.match(attributes)
-            line += f" {value[1]} " if value else " "
-        line += text
-    _add_line(blocks, kind, line, links, images)
-    if links:
-        blocks.append(Block("link", "", tuple(links)))
-    return blocks
+    links: tuple[str, ...] = ()
+    for kind, line, text in zip(kinds, lines, _texts(lines), strict=True):
+        # An icon's link has no text of its own, and goes with what follows.
+        if " href=" in line:
+            links += tuple(filter(None, map(resolve, HREF.findall(line))))
+        if kind == "row":
+            text = text.removeprefix("\t").rstrip("\t")
+        if text:
+            blocks.append(tuple.__new__(Block, (kind, text, links)))
+            links = ()
+        if "<img" in line and (described := _texts([" ".join(_IMAGE_TEXT.findall(line))])[0]):
+            blocks.append(Block("image", described, links))
+            links = ()
+    return [*blocks, Block("link", "", links)] if links else blocks
 
 
-def _add_line(
-    blocks: list[Block], kind: str, line: str, links: list[str], images: list[str]
-) -> None:
-    """Links go with the text; those of an image or icon that stands alone go with what follows."""
-    if _CELL_MARK in line:
-        before, *cells = map(_plain, line.split(_CELL_MARK))
-        text = "\t".join([before, *cells] if before else cells).rstrip("\t")
-    elif kind == "pre":
-        *earlier, text = [each for each in map(_plain, line.split("\n")) if each] or [""]
-        blocks.extend(Block(kind, each) for each in earlier)
-    else:
-        text = _plain(line)
-    if text:
-        blocks.append(Block(kind, text, tuple(links)))
-        links.clear()
-    if images:
-        blocks.append(Block("image", " ".join(images), tuple(links)))
-        links.clear()
-        images.clear()
+def _split(html: str) -> tuple[list[str], list[str]]:
+    """The kind and the inline markup of each line."""
+    pieces = _BOUNDARY.split(html)
+    kinds, lines, kind = ["p"], [pieces[0]], "p"
+    for item, firm, later_item, later_firm, inline in zip(
+        *(pieces[n::5] for n in range(1, 6)), strict=True
+    ):
+        if firm := later_firm or firm:
+            # A heading or table inside a row means that the outer table is only for layout.
+            kind = _KINDS.get(firm, "li" if item or later_item else "p")
+        elif kind == "row":
+            lines[-1] += " " + inline
+            continue
+        elif kind != "pre":
+            kind = "li" if item or later_item else "p"
+        if kind == "pre":
+            lines += (written := inline.split("\n"))
+            kinds += [kind] * len(written)
+        else:
+            kinds.append(kind)
+            lines.append(inline)
+    return kinds, lines
+
+
+def _texts(lines: list[str]) -> list[str]:
+    text = _LINE_MARK.join(lines)
+    if "<input" in text:
+        text = _INPUT.sub(_input_as_text, text)
+    text = _TAG.sub("", _SPACING.sub(" ", _CELL.sub(_CELL_MARK, text) if "<t" in text else text))
+    text = " ".join(unescaped(text).split())
+    for mark in (_LINE_MARK, _CELL_MARK):
+        text = text.replace(f" {mark}", mark).replace(f"{mark} ", mark)
+    return text.replace(_CELL_MARK, "\t").split(_LINE_MARK)
+
+
+def unescaped(text: str) -> str:
+    """The serialiser writes no other entities than these."""
+    if "&" in text:
+        for entity, character in (("&lt;", "<"), ("&gt;", ">"), ("&quot;", '"'), ("&amp;", "&")):
+            text = text.replace(entity, character)
+    return text
+
+
+def _input_as_text(tag: re.Match[str]) -> str:
+    value = _BUTTON_VALUE.match(tag[0])
+    return f" {value[1]} " if value else "" if ' type="hidden"' in tag[0] else " "
+
+
+def _component_as_text(tag: re.Match[str]) -> str:
+    return " ".join([tag[0], *_COMPONENT_TEXT.findall(tag[0]), ""])

@@ -1,20 +1,20 @@
 """What an HTML page says, apart from its site's chrome."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
-from html import unescape
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from healtharchive_assets.snapshots import chrome
-from healtharchive_assets.snapshots.blocks import cut_into_blocks
+from healtharchive_assets.snapshots.blocks import HREF, cut_into_blocks, unescaped
 from healtharchive_assets.snapshots.page import Block, Page, language_code, one_line
 from resources import urls
 from resources.markup import REFRESH_URL, parse_html
 
-_UNSEEN = ["script", "style", "noscript", "template", "noembed", "noframes", "datalist"]
+_SOURCE = re.compile(r'<img [^>]*?(?<= )src="([^"]*)"')
 _DATE_LABEL = (
     r"(?:date (?:last )?modified|(?:page )?last modified|date de (?:la )?(?:dernière )?modification"
     r"|dernière modification)\s*:?\s*"
@@ -37,6 +37,7 @@ _ARCHIVED_NOTICE = re.compile(
     r"|nous avons archivé cette page",
     re.M,
 )
+_PLAIN_RELATIVE = re.compile(r"((?:\.\./)*)((?:[\w-][\w.-]*+/?)++)(?:#.*)?", re.ASCII).fullmatch
 _ANY_TEXT = re.compile(r">\s*[^<\s]")
 _PROMPT_REFRESH_SECONDS = 10
 
@@ -48,22 +49,13 @@ def read_html(
     page = Page(declared_language=_language(tree))
     base = _read_head(tree, url, page)
     targets = _Targets(base, url)
-    tree.strip_tags(_UNSEEN)
-    for tag in ("a", "area"):
-        for node in tree.tags(tag):
-            if target := targets.web_address(node.attrs.get("href") or ""):
-                page.links[target] = False
-    for node in tree.tags("img"):
-        if target := targets.web_address(node.attrs.get("src") or ""):
-            page.requisites.append(target)
     _read_furniture(tree, html, base, page)
-    for selector in ignore_selectors:
-        _remove(tree.css(selector))
     if "<gcds-" in html:
         tree.strip_tags(chrome.NOISE_TAGS)
-    content = _body(tree) if whole_page else _content(tree)
+    set_aside = [_take_out(tree.css(selector)) for selector in ignore_selectors]
+    content = _body(tree, set_aside) if whole_page else _take_content(tree, set_aside)
     page.blocks = _without_date_lines(cut_into_blocks(content, targets.in_content), page)
-    page.links.update(dict.fromkeys(targets.seen_in_content, True))
+    _read_links(tree, content, "".join(set_aside), targets, page)
     page.title = page.title or next((b.text for b in page.blocks if b.kind == "h1"), None)
     opening = "\n".join([block.text for block in page.blocks[:12]])[:2000].lower()
     page.is_archived |= "archiv" in opening and bool(_ARCHIVED_NOTICE.search(opening))
@@ -76,7 +68,10 @@ class _Targets:
 
     def __init__(self, base: str, url: str) -> None:
         self._url, self._base = url, base
-        self._origin, self._folder = urls.origin_of(base), urls.folder_of(base)
+        self._origin, folder = urls.origin_of(base), urls.without_noise(urls.folder_of(base))
+        self._ancestors = [
+            folder.rsplit("/", up + 1)[0] + "/" for up in range(folder.count("/") - 2)
+        ]
         self.seen_in_content: list[str] = []
 
     def web_address(self, href: str) -> str | None:
@@ -85,10 +80,13 @@ class _Targets:
             return None
         if first == "/" or href.startswith(("http://", "https://")):
             return _resolve(href, self._origin)
-        return _resolve(href, self._base if first in "? \t\n" else self._folder)
+        # Most relative links only climb a few folders and then go straight down.
+        if plain := _PLAIN_RELATIVE(href):
+            return self._ancestors[min(len(plain[1]) // 3, len(self._ancestors) - 1)] + plain[2]
+        return _resolve(href, self._base)
 
     def in_content(self, escaped: str) -> str | None:
-        href = unescape(escaped) if "&" in escaped else escaped
+        href = unescaped(escaped)
         target = self.web_address(href)
         if target is None:
             contact = "".join(href.split())
@@ -109,6 +107,19 @@ def _resolve(href: str, base: str) -> str | None:
     return target and urls.without_noise(target)
 
 
+def _read_links(
+    tree: LexborHTMLParser, content: str, set_aside: str, targets: _Targets, page: Page
+) -> None:
+    """By now the tree holds only what was neither content nor set aside."""
+    hrefs = [*map(unescaped, HREF.findall(set_aside))]
+    hrefs += [node.attrs.get("href") or "" for node in tree.tags("a")]
+    page.links = dict.fromkeys(filter(None, map(targets.web_address, hrefs)), False)
+    page.links.update(dict.fromkeys(targets.seen_in_content, True))
+    sources = [*map(unescaped, _SOURCE.findall(content))]
+    sources += [node.attrs.get("src") or "" for tag in ("img", "script") for node in tree.tags(tag)]
+    page.requisites += filter(None, map(targets.web_address, sources))
+
+
 def _language(tree: LexborHTMLParser) -> str | None:
     attributes = tree.root.attributes if tree.root else {}
     return language_code(attributes.get("lang") or attributes.get("xml:lang"))
@@ -116,11 +127,17 @@ def _language(tree: LexborHTMLParser) -> str | None:
 
 def _read_head(tree: LexborHTMLParser, url: str, page: Page) -> str:
     """Fill in what the page declares about itself, and return the base of its links."""
-    base = next((node.attrs.get("href") for node in tree.tags("base")), None)
+    found: dict[str | None, list[LexborNode]] = defaultdict(list)
+    for node in tree.head.iter() if tree.head else ():
+        found[node.tag].append(node)
+    # A stray element ends the head early, and what was meant for it lands in the body.
+    if not found["title"] or not found["link"]:
+        found.update({tag: tree.tags(tag) for tag in ("base", "title", "meta", "link")})
+    base = next((node.attrs.get("href") for node in found["base"]), None)
     base = (base and urls.normalise(base, url)) or url
-    title = next((n for n in tree.tags("title") if n.parent and n.parent.tag != "svg"), None)
+    title = next((n for n in found["title"] if n.parent and n.parent.tag != "svg"), None)
     page.title = (title and one_line(title.text())) or None
-    for node in tree.tags("meta"):
+    for node in found["meta"]:
         meta = node.attributes
         name = (meta.get("name") or meta.get("http-equiv") or meta.get("property") or "").lower()
         content = meta.get("content") or ""
@@ -133,16 +150,13 @@ def _read_head(tree: LexborHTMLParser, url: str, page: Page) -> str:
             if not inert and int(refresh["seconds"]) <= _PROMPT_REFRESH_SECONDS:
                 page.refresh_url = urls.normalise(refresh["url"], base)
     wanted = {"en": "fr", "fr": "en"}.get(page.declared_language or "")
-    for node in tree.tags("link"):
+    for node in found["link"]:
         link = node.attributes
         relation, href = (link.get("rel") or "").lower(), link.get("href")
         if href and "stylesheet" in relation and (target := _resolve(href, base)):
             page.requisites.append(target)
         elif href and relation == "alternate" and language_code(link.get("hreflang")) == wanted:
             page.translation_url = _resolve(href, base) if wanted else None
-    for node in tree.tags("script"):
-        if (src := node.attrs.get("src")) and (target := _resolve(src, base)):
-            page.requisites.append(target)
     return base
 
 
@@ -169,18 +183,21 @@ def _date(text: str) -> date | None:
         return None
 
 
-def _content(tree: LexborHTMLParser) -> str:
+def _take_content(tree: LexborHTMLParser, set_aside: list[str]) -> str:
     for landmark in ("main", "[role=main]", chrome.OLDER_CONTENT):
-        found = tree.tags("main") if landmark == "main" else tree.css(landmark)
-        html = "".join([root.html or "" for root in _outermost(found)])
-        if _ANY_TEXT.search(html):
-            return html
-    _remove(tree.css(chrome.OUTER_CHROME))
-    return _body(tree)
+        html = _take_out(tree.tags("main") if landmark == "main" else tree.css(landmark))
+        content, widgets = chrome.without_noise(html)
+        set_aside.append(widgets)
+        if _ANY_TEXT.search(content):
+            return content
+    set_aside.append(_take_out(tree.css(chrome.OUTER_CHROME)))
+    return _body(tree, set_aside)
 
 
-def _body(tree: LexborHTMLParser) -> str:
-    return (tree.body and tree.body.html) or ""
+def _body(tree: LexborHTMLParser, set_aside: list[str]) -> str:
+    content, widgets = chrome.without_noise((tree.body and tree.body.html) or "")
+    set_aside.append(widgets)
+    return content
 
 
 def _outermost(nodes: list[LexborNode]) -> list[LexborNode]:
@@ -197,10 +214,13 @@ def _outermost(nodes: list[LexborNode]) -> list[LexborNode]:
     return [node for node in by_id.values() if not nested(node)]
 
 
-def _remove(nodes: list[LexborNode]) -> None:
-    for node in _outermost(nodes):
-        if node.tag not in ("html", "body"):
-            node.decompose()
+def _take_out(nodes: list[LexborNode]) -> str:
+    """Remove elements from their tree, and return their markup."""
+    html = ""
+    for node in _outermost([node for node in nodes if node.tag not in ("html", "body")]):
+        html += node.html or ""
+        node.decompose(recursive=False)
+    return html
 
 
 def _without_date_lines(blocks: list[Block], page: Page) -> list[Block]:

@@ -185,7 +185,8 @@ class Rows:
             state, reason = page_state.ERROR, fault
         text_hash = hashlib.sha256(text.encode())
         blocks_hash = text_hash.copy()
-        blocks_hash.update(repr((page.title, [block[2] for block in page.blocks])).encode())
+        targets = [" ".join(block[2]) for block in page.blocks]
+        blocks_hash.update("\n".join(["", page.title or "", *targets]).encode())
         row.update(
             page_state=state,
             state_reason=reason,

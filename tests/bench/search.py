@@ -7,6 +7,7 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import httpx
@@ -80,13 +81,9 @@ class Growing:
             numbers = range(self.pages + first, self.pages + last)
             urls, template = [corpus.url_of(n) for n in numbers], self.templates[table]
             times = [datetime(year, 1, 1) + timedelta(seconds=n) for n in numbers]  # noqa: DTZ001
+            rows = template.take([n % len(template) for n in numbers])
             rows = lakes.with_columns(
-                template.take([n % len(template) for n in numbers])
-                if table == "captures"
-                else template.drop_columns("blocks").take([n % len(template) for n in numbers]),
-                url=urls,
-                normalized_url_group=urls,
-                capture_timestamp=times,
+                rows, url=urls, normalized_url_group=urls, capture_timestamp=times
             )
             if table == "captures":
                 return lakes.with_columns(rows, capture_id=ids, surt=urls)
@@ -128,12 +125,8 @@ class Growing:
                 w for line in self.lines for w in set(words_in(line)) if len(w) > 5
             ).most_common(4)
         ]
-        pairs = Counter(
-            f"{a} {b}"
-            for line in self.lines
-            for a, b in zip(w := words_in(line), w[1:], strict=False)
-            if min(len(a), len(b)) > 4
-        )
+        adjacent = (pair for line in self.lines for pair in pairwise(words_in(line)))
+        pairs = Counter(" ".join(pair) for pair in adjacent if min(map(len, pair)) > 4)
         rare, phrases = ["n17x", "n4242x"], [f'"{pair}"' for pair, _ in pairs.most_common(2)]
         return [
             *rare,

@@ -110,9 +110,8 @@ def test_when_its_budget_is_spent_the_next_backend_takes_over(root, player, site
     shard = recorded_job(archive, "dead-seed", f"{site.url}/", max_restarts=1)
     with pytest.raises(CrawlFailedError):
         running.crawl(archive, shard, print)
-    assert (
-        shard := shards.get(archive.ledger, shard.id)
-    ).status == "retryable" and shard.exit_code == 9
+    shard = shards.get(archive.ledger, shard.id)
+    assert shard.status == "retryable" and shard.exit_code == 9
     archive.sources_path.write_text(
         archive.sources_path.read_text().replace("fallbacks = []", "fallbacks = ['http']")
     )

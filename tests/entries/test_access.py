@@ -128,11 +128,9 @@ def test_no_route_leaks_a_private_or_unlisted_entry(world):
                 who, path, method, params=query, json={} if method != "GET" else None
             )
             assert answer.status_code < 500, (who, path)
-            echoed = f"{path} {query}".lower()
-            if any(
-                trace in answer.text.lower() and (trace not in echoed or answer.status_code == 200)
-                for trace in traces
-            ):
+            # The link to the other language repeats the address that was asked for.
+            shown, asked = re.sub(r'<a href="[^"]*" lang="fr">', "", answer.text).lower(), f"{path} {query}"
+            if any(trace in shown and (trace not in asked or answer.status_code == 200) for trace in traces):
                 found.add(template)
     assert showing["stranger"] == showing["other"] == set()
     # The walk does reach the entry, for those who may see it.

@@ -73,7 +73,8 @@ def test_a_reader_sees_old_or_new_and_the_next_run_ends_the_same(tmp_path):
     expected, chance = tables(new_archive(undisturbed)), random.Random(3)
     for stretch in range(KILLS):
         point = chance.randint(stretch * steps // KILLS + 1, (stretch + 1) * steps // KILLS)
-        assert victim(root := fresh(f"killed-at-{point}"), point).returncode == -9
+        root = fresh(f"killed-at-{point}")
+        assert victim(root, point).returncode == -9
         with duckdb.connect(root / "catalog.duckdb", read_only=True) as catalog:
             assert catalog.sql("SELECT count(*) FROM snapshots").fetchone()[0] in (2, 4), point
         survivor = new_archive(root)

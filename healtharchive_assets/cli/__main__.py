@@ -1,4 +1,0 @@
-from healtharchive_assets.cli.main import main
-
-if __name__ == "__main__":
-    main()
