@@ -12,7 +12,7 @@ from limits.strategies import MovingWindowRateLimiter
 from api.metrics import SearchMetrics
 from api.tallies import Tallies
 from resources.archive import Archive
-from resources.catalogue.model import Source
+from resources.catalogue.model import Source, unlisted_source
 from resources.errors import NotFoundError, UserError
 from resources.lake.generation import Generation, Parameters
 from resources.lake.row_index import Array, IndexCache, RowIndex
@@ -68,7 +68,7 @@ class Service:
             self._sources[code] = self.archive.source(code)
         except UserError as error:
             log.warning("%s", error)
-        return self._sources.get(code) or Source(code=code, name=code)
+        return self._sources.get(code) or unlisted_source(code)
 
     def is_configured(self, code: str) -> bool:
         with suppress(UserError):

@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from resources.catalogue.model import ENTRIES_SOURCE, Source, require_code
+from resources.catalogue.model import Source, require_code, unlisted_source
 from resources.catalogue.sources_file import append_source, load_sources
 from resources.errors import NotFoundError, UserError
 from resources.files import version_of, write_atomically
@@ -54,9 +54,7 @@ class Archive:
 
     def source(self, code: str) -> Source:
         """A source that holds data; one that has since left `sources.toml` gets defaults."""
-        if code == ENTRIES_SOURCE:
-            return Source(code=code, name="Captured on request", name_fr="Captures sur demande")
-        return self.sources().get(code) or Source(code=code, name=code)
+        return self.sources().get(code) or unlisted_source(code)
 
     def known_source(self, code: str) -> Source:
         if require_code(code) not in self.sources():

@@ -175,5 +175,7 @@ def _measured(pairs: list[Any], ignore: list[re.Pattern[str]]) -> Iterator[dict[
 def _unpack(title: str | None, is_archived: bool, packed: str | None) -> list[Block]:
     fields = packed.split("\n") if packed else []
     links = [tuple(joined.split("\t")) if joined else () for joined in fields[2::3]]
-    blocks = list(map(Block._make, zip(fields[::3], fields[1::3], links, strict=True)))
+    blocks = [
+        tuple.__new__(Block, each) for each in zip(fields[::3], fields[1::3], links, strict=True)
+    ]
     return version_lines(title, blocks, is_archived)

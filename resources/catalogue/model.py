@@ -1,7 +1,7 @@
 """What a source is: its names, its scope, how to crawl it and what counts as noise."""
 
 import re
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -152,3 +152,10 @@ class Source(Strict):
         return Scope(
             prefixes=list(prefixes), include=self.scope.include, exclude=self.scope.exclude
         )
+
+
+@lru_cache(maxsize=256)
+def unlisted_source(code: str) -> Source:
+    if code == ENTRIES_SOURCE:
+        return Source(code=code, name="Captured on request", name_fr="Captures sur demande")
+    return Source(code=code, name=code)

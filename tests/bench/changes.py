@@ -39,7 +39,10 @@ def stage_cost(folder, count):
     )
     load(
         archive,
-        [response(corpus.url_of(n), html) for n, html in enumerate([*pages, *map(edited, pages)])],
+        [
+            response(corpus.url_of(n % len(pages)), html)
+            for n, html in enumerate([*pages, *map(edited, pages)])
+        ],
         "templates",
     )
     templates = lakes.templates_of(archive, "snapshots")
@@ -47,7 +50,7 @@ def stage_cost(folder, count):
 
         def snapshots(ids, first, last, year=year):
             chosen = [
-                n % len(pages) + len(pages) * (year == 2025 and n // len(pages) % 5 == 0)
+                n % len(pages) + len(pages) * (year == 2025 and n % 5 == 0)
                 for n in range(first, last)
             ]
             urls = [corpus.url_of(n) for n in range(first, last)]
@@ -58,7 +61,7 @@ def stage_cost(folder, count):
         edition = lakes.add_rows(archive, year, serial, count, {"snapshots": snapshots})
     began, cpu = time.perf_counter(), time.process_time()
     counts = compute_changes(archive, edition)
-    assert 0.19 < counts["updated"] / count < 0.3, counts
+    assert 0.19 < counts["updated"] / count <= 0.2, counts
     return time.perf_counter() - began, time.process_time() - cpu
 
 

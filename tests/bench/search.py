@@ -12,6 +12,7 @@ from pathlib import Path
 
 import httpx
 import psycopg2
+import pyarrow as pa
 
 from healtharchive_assets.changes.comparison import words_in
 from healtharchive_assets.indexes.search_index import index_edition
@@ -95,14 +96,13 @@ class Growing:
                     for number, page, text in zip(ids.to_pylist(), numbers, texts, strict=True)
                 )
                 self.database.copy_from(io.StringIO("".join(lines)), "incoming")
-            rows = lakes.with_columns(
-                rows,
-                snapshot_id=ids,
-                text=texts,
-                title=[t[:60] for t in texts],
-                language=["en"] * len(texts),
-            )
-            return rows.append_column("blocks", [[[]] * len(texts)])
+            columns = {
+                "text": texts,
+                "title": [t[:60] for t in texts],
+                "language": ["en"] * len(texts),
+            }
+            blocks = pa.array([[]] * len(texts), rows.schema.field("blocks").type)
+            return lakes.with_columns(rows, snapshot_id=ids, blocks=blocks, **columns)
 
         return make
 

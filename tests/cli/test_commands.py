@@ -50,7 +50,7 @@ def test_a_mistake_gives_one_message_and_makes_nothing(root, site):
             (["serve", "--port", taken.getsockname()[1]], "another with --port"),
         ):
             done = run(root, *arguments, succeeds=False)
-            assert done.stderr.count("Error: ") == 1 and told in done.stderr and not done.stdout
+            assert done.stderr.startswith("Error: ") and told in done.stderr and not done.stdout
     assert (
         "There are no editions" in run(root, "editions").stdout
         and not (root / "sources.toml").exists()

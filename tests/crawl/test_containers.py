@@ -98,11 +98,9 @@ def test_a_stall_is_stopped_gently_and_resumed_from_the_saved_state(root, player
         and "started with 1 workers" in log
     )
     assert any("stalled" in line for line in said) and (root / "rotated").exists()
-    assert (
-        finish(archive, shard).indexed_pages
-        == 12
-        == len(set(column(archive, "SELECT url FROM snapshots")))
-    )
+    finish(archive, shard)
+    found = column(archive, "SELECT url FROM snapshots WHERE status_code = 200")
+    assert sorted(found) == sorted(f"{RECORDED}/many/{n}.html" for n in range(12))
 
 
 def test_when_its_budget_is_spent_the_next_backend_takes_over(root, player, site):

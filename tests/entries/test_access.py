@@ -129,8 +129,14 @@ def test_no_route_leaks_a_private_or_unlisted_entry(world):
             )
             assert answer.status_code < 500, (who, path)
             # The link to the other language repeats the address that was asked for.
-            shown, asked = re.sub(r'<a href="[^"]*" lang="fr">', "", answer.text).lower(), f"{path} {query}"
-            if any(trace in shown and (trace not in asked or answer.status_code == 200) for trace in traces):
+            shown, asked = (
+                re.sub(r'<a href="[^"]*" lang="fr">', "", answer.text).lower(),
+                f"{path} {query}",
+            )
+            if any(
+                trace in shown and (trace not in asked or answer.status_code == 200)
+                for trace in traces
+            ):
                 found.add(template)
     assert showing["stranger"] == showing["other"] == set()
     # The walk does reach the entry, for those who may see it.
@@ -144,7 +150,8 @@ def test_no_route_leaks_a_private_or_unlisted_entry(world):
         "/entries",
     }
     assert (
-        reached <= showing["owner"] < showing["admin"] and "/api/admin/record" in showing["admin"]
+        reached <= showing["owner"] < showing["admin"]
+        and "/api/admin/jobs/{job_id}" in showing["admin"]
     )
 
 
@@ -262,9 +269,5 @@ def test_sign_in_tokens_and_throttling(world):
 def test_admin_routes_that_are_open_still_hide_entries(world):
     client = TestClient(create_app(new_archive(world.archive.root)))
     assert [job["sourceCode"] for job in client.get("/api/admin/jobs").json()["items"]] == ["site"]
-    assert (
-        "Zanzibar"
-        not in client.get(
-            "/api/admin/record", params={"url": f"{world.site.url}/page", "time": "2026-12"}
-        ).text
-    )
+    path = f"/api/admin/record?url={world.site.url}/zanzibar.png"
+    assert (client.get(path).status_code, world.ask("admin", path).status_code) == (404, 200)

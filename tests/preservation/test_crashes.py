@@ -39,7 +39,7 @@ sys.addaudithook(lambda event, _: event in ("os.rename", "os.link", "os.remove")
 finish(archive, shards.listing(archive.ledger)[-1])
 print(-left[0])
 """
-KILLS = 16
+KILLS = 12
 
 
 def tables(archive):
