@@ -28,3 +28,12 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host == "localhost" or host.endswith(".localhost")
+
+
+def reach_of_site(*hosts: str) -> Reach:
+    """A site on this machine is a test or a copy: its pages must not lead out to real ones."""
+    return "loopback" if all(map(is_loopback, hosts)) else "anywhere"
+
+
+def beyond_the_site(reach: Reach) -> Reach:
+    return "loopback" if reach == "loopback" else "public"

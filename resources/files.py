@@ -14,6 +14,9 @@ from pathlib import Path
 from resources.errors import UserError
 
 MAX_TEXT_BYTES = 512 * 2**20
+_FRENCH = re.compile("[éèêëàâçîïôùûüœÉÈÀÇ’“”«»–—…°€\u00a0]")
+# What other code pages look like when read as a Western one.
+_FOREIGN = re.compile(r"[^\0-\x7f\u00a0«»]{4}|[¨¦¸¤¬\ufffd]")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -73,7 +76,12 @@ def read_user_text(path: Path) -> str:
         raise UserError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
         text = _decode(data)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        if not data.startswith(b"PK\x03\x04") and b"\0" not in data[:400]:
+            raise UserError(
+                f"{path}, line {line}: its encoding is mixed or not one we know. Save it as UTF-8."
+            ) from None
         text = "\0"
     if "\0" in text.rstrip("\0") or data.startswith(b"PK\x03\x04") or text == "\0":
         raise UserError(f"{path} is not a text file. Save it as plain text or CSV, in UTF-8.")
@@ -91,9 +99,13 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        # Our users write English and French: the code page that yields French letters is theirs.
+        # Our users write English and French: the code page that yields those is theirs.
         readings = [data.decode(page, "replace") for page in ("cp1252", "mac-roman", "cp850")]
-        return max(readings, key=lambda text: sum(map(text.count, "éèêëàâçîïôùûüÉ’«»–—")))
+        best = max(readings, key=lambda text: len(_FRENCH.findall(text)))
+        is_mostly_utf8 = _FRENCH.search(data.decode(errors="ignore"))
+        if is_mostly_utf8 or _FOREIGN.search(best) or not _FRENCH.search(best):
+            raise
+        return best
 
 
 def link_or_copy(source: Path, target: Path) -> None:

@@ -1,5 +1,6 @@
 """The sensors. Each turns what the ledger says is due into runs, and starts nothing twice."""
 
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from sensors.runs import SUBJECT_TAG, active_subjects, fail_dead_runs, failed_la
 
 Requests = Iterator[dg.RunRequest | dg.SkipReason]
 _CAPTURES_AT_ONCE = 2
+_BACKUP_EVERY_SECONDS = 600
 
 
 class _Sensors:
@@ -87,8 +89,12 @@ class _Sensors:
         archive = self._archive
         if not archive.settings.replicas:
             return
-        states, fingerprint = copies.replica_states(archive.ledger), state_backup.take(archive)[1]
-        lacking = holdings.lacking(archive)
+        states, lacking = copies.replica_states(archive.ledger), holdings.lacking(archive)
+        # Fingerprinting reads the whole ledger, so it is not done at every tick.
+        if not lacking and time.time() < float(context.cursor or 0) + _BACKUP_EVERY_SECONDS:
+            return
+        context.update_cursor(str(time.time()))
+        fingerprint = state_backup.take(archive)[1]
         for name in map(public_name, archive.settings.replicas):
             state = states.get(name, {})
             troubled = state and (state["state"] != "up" or state["detail"])

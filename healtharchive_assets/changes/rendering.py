@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
+from itertools import groupby
 
 from healtharchive_assets.changes.comparison import Comparison, Line, Span
 
@@ -17,27 +18,17 @@ class Hunk:
 
 
 def hunks(comparison: Comparison) -> list[Hunk]:
-    lines = list(comparison.lines())
-    ranges: list[list[int]] = []
-    for index, line in enumerate(lines):
-        if line.operation == "same":
-            continue
-        start, section = max(index - CONTEXT_LINES, 0), comparison.section_of(line)
-        if (
-            ranges
-            and start <= ranges[-1][1]
-            and section == comparison.section_of(lines[ranges[-1][2]])
-        ):
-            ranges[-1][1] = index + CONTEXT_LINES + 1
-            continue
-        if ranges:
-            ranges[-1][1] = min(ranges[-1][1], index)
-        ranges.append(
-            [max(start, ranges[-1][1]) if ranges else start, index + CONTEXT_LINES + 1, index]
-        )
-    return [
-        Hunk(comparison.section_of(lines[first]), lines[start:end]) for start, end, first in ranges
-    ]
+    """Each change with a few lines around it, never reaching into another section."""
+    found: list[Hunk] = []
+    for section, members in groupby(comparison.lines(), comparison.section_of):
+        lines, shown_until = list(members), -1
+        for index in (n for n, line in enumerate(lines) if line.operation != "same"):
+            start, end = max(index - CONTEXT_LINES, 0), index + CONTEXT_LINES + 1
+            if start > shown_until:
+                found.append(Hunk(section, []))
+            found[-1].lines += lines[max(start, shown_until) : end]
+            shown_until = end
+    return found
 
 
 def sides(comparison: Comparison, line: Line) -> tuple[list[Span], list[Span]]:

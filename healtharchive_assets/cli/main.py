@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns every mistake into one message."""
 
+import io
 import os
 import signal
 import sys
@@ -40,6 +41,8 @@ for name, group in (
 def main() -> None:
     # Being asked to stop is handled as Ctrl-C is: crawlers save their state first.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except UserError as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 from healtharchive_assets.crawl.leads import crawl_options
 from resources import urls
-from resources.addresses import Reach, is_loopback
+from resources.addresses import reach_of_site
 from resources.archive import Archive
 from resources.catalogue.model import CrawlOptions, Source, require_code
 from resources.catalogue.sources_file import code_for_host
@@ -65,7 +65,7 @@ def _unfinished(
 
 async def _probe(url: str, options: CrawlOptions) -> list[str]:
     """Make sure that the seed answers, and return it with the place that it redirects to."""
-    reach: Reach = "loopback" if is_loopback(urls.host_of(url)) else "anywhere"
+    reach = reach_of_site(urls.host_of(url))
     try:
         async with Fetcher(
             options.user_agent, min(options.timeout_seconds, _PROBE_SECONDS), reach

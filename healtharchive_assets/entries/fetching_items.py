@@ -13,7 +13,7 @@ from healtharchive_assets.entries.pages import (
 from healtharchive_assets.entries.storing import Store
 from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE
 from resources import urls
-from resources.addresses import Reach, is_loopback
+from resources.addresses import Reach, reach_of_site
 from resources.archive import Archive
 from resources.catalogue.model import CrawlOptions
 from resources.errors import UserError
@@ -39,9 +39,8 @@ async def capture_item(archive: Archive, run: CaptureRun, typed: str, store: Sto
         url = urls.require_url(typed)
     except UserError as error:
         return Result("invalid-url", str(error))
-    local: Reach = "loopback" if is_loopback(urls.host_of(url)) else "anywhere"
     options, settings = CrawlOptions(), archive.settings
-    reach: Reach = "public" if run.options.get("guarded") else local
+    reach: Reach = "public" if run.options.get("guarded") else reach_of_site(urls.host_of(url))
     async with Fetcher(options.user_agent, options.timeout_seconds, reach, store.folder) as fetcher:
         client = Client(fetcher, settings.max_dataset_files)
         try:

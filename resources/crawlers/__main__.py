@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 from pydantic import ValidationError
 
+from resources.addresses import beyond_the_site
 from resources.crawlers.engine import Crawl
 from resources.crawlers.frontier import Frontier
 from resources.crawlers.spec import (
@@ -33,9 +34,13 @@ async def _stop_when_orphaned(crawl: Crawl, parent: int) -> None:
 async def _crawl(spec: CrawlSpec, work: Path, backend: str, parent: int | None) -> bool:
     async with AsyncExitStack() as stack:
         frontier = stack.enter_context(Frontier(work))
-        fetcher = Fetcher(spec.options.user_agent, spec.options.timeout_seconds, spec.reach, work)
-        await stack.enter_async_context(fetcher)
-        crawl = Crawl(spec, frontier, fetcher, work / "output" / backend)
+        # A page must not be able to have our own network's secrets archived as its pictures.
+        own, other = (
+            Fetcher(spec.options.user_agent, spec.options.timeout_seconds, reach, work)
+            for reach in (spec.reach, beyond_the_site(spec.reach))
+        )
+        fetchers = await stack.enter_async_context(own), await stack.enter_async_context(other)
+        crawl = Crawl(spec, frontier, fetchers, work / "output" / backend)
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, crawl.stopping.set)
         if parent:

@@ -46,9 +46,14 @@ Render = Callable[[Lead], Awaitable[Visit | None]]
 
 class Crawl:
     def __init__(
-        self, spec: CrawlSpec, frontier: Frontier, fetcher: Fetcher, warc_folder: Path
+        self,
+        spec: CrawlSpec,
+        frontier: Frontier,
+        fetchers: tuple[Fetcher, Fetcher],
+        warc_folder: Path,
     ) -> None:
-        self._spec, self._frontier, self._fetcher = spec, frontier, fetcher
+        """`fetchers` are for the site's own hosts, and for all others."""
+        self._spec, self._frontier, self._fetchers = spec, frontier, fetchers
         self._warc_folder = warc_folder
         self._warc: WarcFile | None = None
         self._hosts: dict[str, Host] = {}
@@ -119,14 +124,15 @@ class Crawl:
     async def _fetch(self, lead: Lead, attempt: int) -> bool:
         """Whether the URL was settled in a way that counts against the page limit."""
         options, host = self._spec.options, self._host(lead.url)
+        fetcher = self._fetchers[not self._spec.on_site(lead.url)]
         if attempt > options.attempts * _THROTTLED_ATTEMPT_FACTOR:
             raise FetchError("the crawler stopped every time that it tried this URL")
-        if not await host.allows(lead.url, self._fetcher):
+        if not await host.allows(lead.url, fetcher):
             self._finish(lead, "excluded", "robots.txt")
             return False
         await host.wait_turn()
         visit = await self.render(lead) if self.render and lead.kind == "page" else None
-        visit = visit or Visit(await self._fetcher.get(lead.url, int(options.max_file_mb * 2**20)))
+        visit = visit or Visit(await fetcher.get(lead.url, int(options.max_file_mb * 2**20)))
         exchange = visit.exchange
         asked = retry_after_seconds(exchange) if exchange.status in (429, 503) else None
         throttled = exchange.status == 429 or asked is not None

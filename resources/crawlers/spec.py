@@ -5,7 +5,7 @@ from functools import cached_property
 from pydantic import BaseModel
 
 from resources import urls
-from resources.addresses import Reach, is_loopback
+from resources.addresses import Reach, reach_of_site
 from resources.catalogue.model import OUT_OF_SCOPE, CrawlOptions, Scope
 
 SPEC_FILE = "spec.json"
@@ -41,9 +41,7 @@ class CrawlSpec(BaseModel):
 
     @property
     def reach(self) -> Reach:
-        """A site on this machine is a test or a copy: its pages must not lead out to real ones."""
-        on_this_machine = all(is_loopback(urls.host_of(seed)) for seed in self.seeds)
-        return "loopback" if on_this_machine else "anywhere"
+        return reach_of_site(*map(urls.host_of, self.seeds))
 
     def on_site(self, url: str) -> bool:
         return url.split("/", 3)[2] in self.hosts

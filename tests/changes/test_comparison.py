@@ -163,7 +163,7 @@ def test_the_diff_marks_words_under_their_heading_and_escapes_them():
             page("<h2>A &lt;b&gt;</h2><p>Take &lt;i&gt; now</p>"),
         )
     )
-    assert "@@ -1,3 +1,3 @@ A &lt;b&gt;" in html
+    assert "@@ -2,2 +2,2 @@ A &lt;b&gt;" in html
     assert '+Take <span class="ha-diff-word-added">&lt;i&gt;</span> now' in html
 
 

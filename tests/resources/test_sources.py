@@ -72,6 +72,14 @@ def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, content, told):
         loaded(tmp_path, content)
 
 
+@pytest.mark.parametrize(
+    "content", [TOML.encode() + b"# \xe9", TOML.encode("gbk"), "# Здоровье".encode("cp1251")]
+)
+def test_an_encoding_that_could_only_be_guessed_is_refused(tmp_path, content):
+    with pytest.raises(UserError, match=r"line \d.*Save it as UTF-8"):
+        loaded(tmp_path, content)
+
+
 def test_adding_a_source_keeps_what_the_user_wrote(tmp_path):
     loaded(tmp_path, TOML.encode("utf-16"))
     append_source(tmp_path / "sources.toml", "new", {"name": 'a "b"'})
