@@ -47,8 +47,9 @@ services:
       interval: 3s
       test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=healtharchive"]
 
+  # Its sensors stop the container of a run whose worker has died.
   code:
-    <<: *service
+    <<: *with-docker
     command: python /opt/dagster/code_server.py
     environment:
       <<: *environment

@@ -38,6 +38,11 @@ _ARCHIVED_NOTICE = re.compile(
     re.M,
 )
 _PLAIN_RELATIVE = re.compile(r"((?:\.\./)*)((?:[\w-][\w.-]*+/?)++)(?:#.*)?", re.ASCII).fullmatch
+_WAYBACK_PREFIX = re.compile(
+    r"(?:(?:https?:)?//web\.archive\.org)?/web/\d{14}(?:[a-z]{2}_)?/(?=https?:|mailto:)"
+)
+# Cloudflare scrambles an address into this link's fragment, differently each time.
+_SCRAMBLED_EMAIL = "/cdn-cgi/l/email-protection"
 _ANY_TEXT = re.compile(r">\s*[^<\s]")
 _PROMPT_REFRESH_SECONDS = 10
 
@@ -45,6 +50,9 @@ _PROMPT_REFRESH_SECONDS = 10
 def read_html(
     html: str, url: str, ignore_selectors: Sequence[str] = (), whole_page: bool = False
 ) -> Page:
+    # A copy saved from the Wayback Machine has the time of its capture in every link.
+    if "FILE ARCHIVED ON" in html[-3000:]:
+        html = _WAYBACK_PREFIX.sub("", html)
     tree = parse_html(html)
     page = Page(declared_language=_language(tree))
     base = _read_head(tree, url, page)
@@ -93,7 +101,7 @@ class _Targets:
             return contact if contact[:7].lower().startswith(("mailto:", "tel:")) else None
         self.seen_in_content.append(target)
         # Anchors within the page are often generated, and lead nowhere else.
-        if target == self._url:
+        if target == self._url or target.endswith(_SCRAMBLED_EMAIL):
             return None
         fragment = "".join(href.partition("#")[2].split()) if "#" in href else ""
         return f"{target}#{fragment}" if fragment else target

@@ -138,6 +138,16 @@ def test_a_changed_link_target_or_title_is_a_change():
     assert measure(between(page("x", "Flu"), page("x", "Influenza")))["added_text"] == "Influenza"
 
 
+def test_links_that_differ_in_every_copy_are_not_a_change():
+    def copy(n, saved_by="<!-- FILE ARCHIVED ON some day -->"):
+        wayback = f'<a href="/web/2020010100000{n}/https://a.ca/x">x</a>'
+        return (
+            page(f'<p>{wayback} <a href="/cdn-cgi/l/email-protection#{n}f">mail</a></p>') + saved_by
+        )
+
+    assert not between(copy(1), copy(2)).changes and between(copy(1, ""), copy(2, "")).changes
+
+
 def test_a_value_that_moves_to_another_column_is_a_change():
     assert between(
         page("<table><tr><td>A<td>5<td></table>"), page("<table><tr><td>A<td><td>5</table>")

@@ -10,6 +10,7 @@ from warcio.archiveiterator import ArchiveIterator
 
 from healtharchive_assets.indexes import cdxj, exporting
 from healtharchive_assets.indexes.replay_index import build_collection
+from resources.errors import UserError
 from resources.ledger import editions
 from tests.support import parts
 from tests.support.chain import column, free_port, load, load_files, new_archive, run, started
@@ -151,6 +152,12 @@ def test_a_selection_as_warc(archive, tmp_path, selection, count):
             )
             == count
         )
+
+
+def test_a_zim_needs_warc2zim(archive, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(UserError, match="warc2zim is not installed"):
+        exporting.export_zim(archive, editions.get(archive.ledger, 1002), tmp_path / "site.zim")
 
 
 def test_arc_records_are_exported_as_warc(root, tmp_path):
