@@ -76,7 +76,7 @@ def test_a_reader_sees_old_or_new_and_the_next_run_ends_the_same(tmp_path):
         root = fresh(f"killed-at-{point}")
         assert victim(root, point).returncode == -9
         with duckdb.connect(root / "catalog.duckdb", read_only=True) as catalog:
-            assert catalog.sql("SELECT count(*) FROM snapshots").fetchone()[0] in (2, 4), point
+            assert catalog.sql("SELECT count(*) FROM snapshots").fetchall()[0][0] in (2, 4), point
         survivor = new_archive(root)
         client = TestClient(create_app(survivor))
         assert client.get("/api/stats").json()["snapshotsTotal"] in (2, 4), point

@@ -1,6 +1,7 @@
 import gzip
 import itertools
 import zlib
+from contextlib import suppress
 
 import brotli
 import pytest
@@ -38,15 +39,18 @@ def test_a_file_cut_at_any_byte_keeps_exactly_its_whole_records(compressed):
         ), cut
 
 
-@given(st.data())
-def test_a_flipped_bit_costs_only_its_own_record(data):
+def test_a_flipped_bit_costs_only_its_own_record():
     pieces = [gzip.compress(record) for record in RECORDS]
     # The first ten bytes are the member's own header, which no checksum covers.
-    place, middle = data.draw(st.integers(10, len(pieces[1]) - 1)), bytearray(pieces[1])
-    middle[place] ^= 0x10
-    records, damage = scanned(pieces[0] + bytes(middle) + pieces[2])
-    assert [record.url for record in records] == ["http://a.ca/0", "http://a.ca/2"]
-    assert [d.offset for d in damage] == [len(pieces[0])]
+    for place in range(10, len(pieces[1])):
+        middle = bytearray(pieces[1])
+        middle[place] ^= 0x10
+        with suppress(OSError, EOFError, zlib.error):
+            if gzip.decompress(middle) == RECORDS[1]:
+                continue  # The bit was padding, or chose another copy of the same bytes.
+        records, damage = scanned(pieces[0] + bytes(middle) + pieces[2])
+        assert [record.url for record in records] == ["http://a.ca/0", "http://a.ca/2"], place
+        assert [d.offset for d in damage] == [len(pieces[0])], place
 
 
 def test_a_record_cut_in_the_middle_of_a_file_does_not_swallow_the_next():
