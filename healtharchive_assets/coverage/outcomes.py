@@ -1,11 +1,14 @@
 """The `coverage` table: the intended URLs of an edition, each with its outcome."""
 
 import json
+from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
 from healtharchive_assets.crawl.leads import KNOWN_PAGES
@@ -34,6 +37,11 @@ UNION ALL SELECT url, 'link' FROM (
     UNION SELECT redirect_url_group FROM {snapshots} WHERE redirect_url_group IS NOT NULL
 ) WHERE split_part(url, '/', 3) IN $hosts
 """
+# A join, because DuckDB cannot spill an UPDATE to disk.
+_EXPLAINED = """
+SELECT j.* REPLACE (coalesce(j.outcome, v.outcome) AS outcome, coalesce(v.reason, j.reason) AS reason)
+FROM judged j LEFT JOIN verdicts v ON v.number = j.rowid
+"""
 _UNFETCHED_REASONS = {
     "previous": "in the previous edition, and not fetched for this one",
     "seed": "a seed that was not fetched",
@@ -52,7 +60,7 @@ def build_outcomes(
     generation: Generation,
     cursor: duckdb.DuckDBPyConnection,
 ) -> int:
-    """Leaves the temporary table `outcomes`, and returns the depth of its sections."""
+    """Leaves the temporary table `outcomes`, sorted by URL, and returns the depth of its sections."""
     source, parts = archive.source(edition.source), generation.select(edition.source, edition.year)
     scans = {t: generation.scan(t, parts) for t in ("snapshots", "captures", "links", "problems")}
     crawled = [shard for shard in edition_shards if shard.kind != "legacy-full-site"]
@@ -75,9 +83,15 @@ def build_outcomes(
             "year": edition.year,
         },
     )
-    cursor.execute(f"CREATE TEMP TABLE outcomes AS {_OUTCOMES_SQL.format(**scans)}")
+    cursor.execute(f"CREATE TEMP TABLE judged AS {_OUTCOMES_SQL.format(**scans)}")
+    cursor.execute("DROP TABLE intended; DROP TABLE told; DROP TABLE embedded")
     _explain_unfetched(cursor, scope)
-    return _add_sections(cursor)
+    depth = _section_depth(cursor)
+    cursor.execute(
+        f"CREATE TEMP TABLE outcomes AS SELECT *, {section_sql('url', depth)} AS section "
+        f"FROM ({_EXPLAINED}) ORDER BY url; DROP TABLE judged; DROP TABLE verdicts"
+    )
+    return depth
 
 
 def _scope(
@@ -126,31 +140,30 @@ def _batches(pieces: Iterator[bytes]) -> Iterator[list[bytes]]:
 
 def _explain_unfetched(cursor: duckdb.DuckDBPyConnection, scope: Scope) -> None:
     """No crawler spoke of these, so the scope decides whether they were wanted."""
-    rows = []
-    for url, found_by in cursor.execute(
-        "SELECT url, found_by FROM outcomes WHERE outcome IS NULL"
-    ).fetchall():
+
+    def explain(url: str, found_by: str) -> tuple[str, str]:
         refusal = scope.refusal(url)
         # A page that an earlier edition held is missed even if this one was cut narrower.
         if refusal and not (refusal == OUT_OF_SCOPE and found_by == "previous"):
-            rows.append({"url": url, "outcome": "excluded", "reason": refusal})
-        else:
-            reason = _UNFETCHED_REASONS.get(found_by, "linked to, and not fetched")
-            rows.append({"url": url, "outcome": "missing", "reason": reason})
-    cursor.register("batch", pa.Table.from_pylist(rows, _TOLD))
-    cursor.execute(
-        "UPDATE outcomes SET outcome = batch.outcome, reason = batch.reason FROM batch "
-        "WHERE outcomes.url = batch.url"
-    )
+            return "excluded", refusal
+        return "missing", _UNFETCHED_REASONS.get(found_by, "linked to, and not fetched")
+
+    # There can be millions, so only their row numbers are kept, under the few verdicts.
+    rows: dict[tuple[str, str], array[int]] = defaultdict(lambda: array("q"))
+    result = cursor.execute("SELECT rowid, url, found_by FROM judged WHERE outcome IS NULL")
+    while batch := result.fetchmany(10_000):
+        for row, url, found_by in batch:
+            rows[explain(url, found_by)].append(row)
+    cursor.execute("CREATE TEMP TABLE verdicts (number BIGINT, outcome VARCHAR, reason VARCHAR)")
+    for verdict, numbers in rows.items():
+        cursor.register("batch", pa.table({"number": np.asarray(numbers)}))
+        cursor.execute("INSERT INTO verdicts SELECT number, ?, ? FROM batch", verdict)
 
 
-def _add_sections(cursor: duckdb.DuckDBPyConnection) -> int:
+def _section_depth(cursor: duckdb.DuckDBPyConnection) -> int:
     """Sections are the shallowest folders that split the site into a handful."""
-    counts = ", ".join(f"count(DISTINCT {section_sql('url', depth)})" for depth in (1, 2, 3))
-    found = cursor.execute(f"SELECT {counts} FROM outcomes WHERE outcome <> 'excluded'").fetchall()[
-        0
-    ]
-    depth = next((depth for depth, count in enumerate(found, 1) if count >= 5), 3)
-    cursor.execute("ALTER TABLE outcomes ADD COLUMN section VARCHAR")
-    cursor.execute(f"UPDATE outcomes SET section = {section_sql('url', depth)}")
-    return depth
+    for depth in (1, 2):
+        sections = f"SELECT DISTINCT {section_sql('url', depth)} FROM ({_EXPLAINED}) WHERE outcome <> 'excluded'"
+        if len(cursor.execute(f"{sections} LIMIT 5").fetchall()) == 5:
+            return depth
+    return 3

@@ -40,7 +40,7 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
             depth = build_outcomes(archive, edition, counted, generation, cursor)
             part = draft.begin(f"coverage-{edition.id}", edition.source, edition.year)
             with TableFile("coverage", draft.new_file(part, "coverage")) as file:
-                file.write_query(cursor.sql("FROM outcomes ORDER BY url"))
+                file.write_query(cursor.sql("FROM outcomes"))
             summary = _figures(edition, generation, cursor, depth)
             _write_listings(edition, generation, cursor, folder)
             _fill_handed_over(archive, edition, counted, cursor)
@@ -193,7 +193,7 @@ def _write_listings(
 ) -> None:
     captures = generation.scan("captures", generation.select(edition.source, edition.year))
     for name, query in {
-        "target-ledger.jsonl": "FROM outcomes ORDER BY url",
+        "target-ledger.jsonl": "FROM outcomes",
         "capture-manifest.jsonl": "SELECT capture_id, url, capture_timestamp, record_type, status_code, "
         "mime_type, payload_digest, capture_backend, capture_fidelity, shard, warc_path, warc_offset "
         f"FROM {captures} ORDER BY capture_id",

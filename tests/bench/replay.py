@@ -30,7 +30,7 @@ def run(folder, scale):
     command = [parts.peer("wayback"), "-b", "127.0.0.1", "-p", port, "-d", archive.root]
     with (
         serving(archive.root) as url,
-        started(command, pywb, stderr=subprocess.DEVNULL),
+        started(command, pywb, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
         httpx.Client(timeout=60) as client,
     ):
 

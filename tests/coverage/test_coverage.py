@@ -13,7 +13,17 @@ from resources.catalogue.model import Scope, Source
 from resources.crawlers.spec import CrawlSpec
 from resources.ledger import editions, shards
 from resources.readiness import edition_status
-from tests.support.chain import QUICK, column, crawl, finish, load, pairs, refresh, rows
+from tests.support.chain import (
+    QUICK,
+    column,
+    crawl,
+    finish,
+    load,
+    new_archive,
+    pairs,
+    refresh,
+    rows,
+)
 from tests.support.site import file, links, page
 from tests.support.warcs import moved, response, revisit
 
@@ -204,3 +214,13 @@ def test_a_plan_has_no_overlap_no_gap_and_even_sizes(archive, most):
     )
     assert all(spec.owns(seed) for spec in specs for seed in spec.seeds)
     assert planning.open_edition(archive, source, 2026) == opened
+
+
+@pytest.mark.slow
+def test_more_intended_urls_than_fit_in_memory(root):
+    archive, long = new_archive(root, query_memory_mb=200), "x" * 150
+    linking = (links(*(f"/{long}/{n}/{link}" for link in range(2000))) for n in range(250))
+    load(archive, [response(f"http://a.ca/{n}", page(html)) for n, html in enumerate(linking)])
+    assert set(counts_add_up(archive, editions.by_key(archive.ledger, "site/2025")).values()) == {
+        500_250
+    }
