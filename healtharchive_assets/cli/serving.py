@@ -1,5 +1,6 @@
 """Serving the archive, and querying it."""
 
+import gc
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -52,6 +53,8 @@ def serve(host: Host = "127.0.0.1", port: Port = 8001) -> None:
         config = uvicorn.Config(
             app, log_level=level, timeout_graceful_shutdown=5, server_header=False
         )
+        # A broad search sets off the collector, which would walk every loaded module each time.
+        gc.freeze()
         uvicorn.Server(config).run([socket])
 
 

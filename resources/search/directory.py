@@ -40,9 +40,9 @@ class Directory(RowIndex):
 
     @cached_property
     def runs(self) -> tuple[Array, Array]:
-        """The sorted run keys, and each row's place among them."""
+        """The sorted run keys, and each row's place in a bitmap that gives 64 bits to each."""
         keys, places = np.unique(self.columns["run"], return_inverse=True)
-        return keys, places.astype(np.int32)
+        return keys, places * 64 + self.columns["bit"]
 
     @cached_property
     def pages(self) -> Array:

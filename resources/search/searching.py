@@ -220,9 +220,8 @@ class Search:
 
 def matching_rows(searcher: tantivy.Searcher, directory: Directory, query: Query) -> Array:
     keys, places = directory.runs
-    bits = matched_bits(searcher, SCHEMA, query, keys)
-    matched: Array = ((bits[places] >> directory.columns["bit"]) & np.uint64(1)).astype(bool)
-    return matched
+    bitmap = matched_bits(searcher, SCHEMA, query, keys).astype("<u8").view(np.uint8)
+    return np.unpackbits(bitmap, bitorder="little").view(bool).take(places)
 
 
 def _time_range(request: Request) -> tuple[int, int]:

@@ -153,8 +153,8 @@ def measure(client, growing):
     for view in PEER_QUERIES:
         for query in growing.queries():
             # The first of each warms its caches.
-            ours += [get("/api/search", q=query, view=view) for _ in range(4)][1:]
-            theirs += [peer(view, query) for _ in range(2)][1:] * 3
+            ours += [get("/api/search", q=query, view=view) for _ in range(11)][1:]
+            theirs += [peer(view, query) for _ in range(2)][1:]
     ids = random.Random(1).choices(growing.ids, k=80)
     paths = {
         "detail": "snapshot/{}",
