@@ -26,6 +26,7 @@ _COLUMNS = (
     *("url", "normalized_url_group", "title", "snippet", "language", "mime_type", "status_code"),
     *("content_hash", "date_modified", "is_archived", "capture_backend", "capture_fidelity"),
 )
+_TIMELINE_COLUMNS = ("url", "title", "status_code")
 _EVENT_COLUMNS = ("from_snapshot_id", "change_type", "summary", "summary_fr", "moved_to")
 
 
@@ -61,8 +62,8 @@ def common_fields(view: View, position: int, url: str) -> dict[str, Any]:
     }
 
 
-def describe(view: View, position: int) -> dict[str, Any]:
-    row = view.directory.read(position, _COLUMNS)
+def describe(view: View, position: int, columns: tuple[str, ...] = _COLUMNS) -> dict[str, Any]:
+    row = view.directory.read(position, columns)
     return row | common_fields(view, position, row["url"])
 
 
@@ -102,7 +103,7 @@ def timeline(view: View, snapshot_id: int) -> SnapshotTimelineSchema:
     position = locate(view, snapshot_id)
     captures, items = captures_of_page(view, position), list[SnapshotTimelineItemSchema]()
     for each in captures[-MAX_TIMELINE:]:
-        row = describe(view, each)
+        row = describe(view, each, _TIMELINE_COLUMNS)
         event = event_of(view, row["id"], _EVENT_COLUMNS) or dict.fromkeys(_EVENT_COLUMNS)
         # Entries have no stored events: what comes before one depends on who is asking.
         if row["source"] == ENTRIES_SOURCE and items:
@@ -112,9 +113,8 @@ def timeline(view: View, snapshot_id: int) -> SnapshotTimelineSchema:
                 **(row | event), compare_from_snapshot_id=event["from_snapshot_id"]
             )
         )
-    return SnapshotTimelineSchema(
-        **describe(view, position), snapshots=items, truncated=len(captures) > MAX_TIMELINE
-    )
+    page = describe(view, position, ("url", "normalized_url_group"))
+    return SnapshotTimelineSchema(**page, snapshots=items, truncated=len(captures) > MAX_TIMELINE)
 
 
 def best_capture(
