@@ -2,7 +2,7 @@
 
 import re
 
-from selectolax.lexbor import LexborHTMLParser
+from selectolax.lexbor import LexborDocumentOptions, LexborHTMLParser
 
 from resources.warc.payload import LimitError
 
@@ -71,7 +71,7 @@ def parse_html(html: str) -> LexborHTMLParser:
         if tags > MAX_TAGS:
             raise LimitError(f"the page has more than {MAX_TAGS:,} tags")
         _check_nesting(html)
-    return LexborHTMLParser(html)
+    return LexborHTMLParser(html, options=LexborDocumentOptions.WO_EVENTS)
 
 
 def _check_nesting(html: str) -> None:

@@ -1,112 +1,120 @@
 """Cutting HTML into one line for each block.
 
-The input is lexbor's own serialisation, which is regular enough for regular expressions. Working
-on the whole text at once is several times faster than walking the tree from Python.
+Each tag is replaced by a mark. NUL and a code is a boundary, and `<` to `>` is a link or an image
+within a line: serialised text holds none of these characters.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
-from healtharchive_assets.snapshots.page import HEADING_KINDS, Block, visible
+from healtharchive_assets.snapshots.memo import Memo
+from healtharchive_assets.snapshots.page import Block, visible
+from healtharchive_assets.snapshots.serialised import Pieces, attribute, name_of, unescaped
 
 _CONTAINERS = (
-    "div|p|ul|section|ol|dl|tbody|thead|tfoot|details|article|aside|main|nav|header|footer|form|"
-    "fieldset|menu|hr|blockquote|figure|address|center|body|dialog|hgroup|search|select|optgroup|"
-    "option|textarea|text|dt|dd|summary|caption|figcaption|legend"
+    "div p ul section ol dl tbody thead tfoot details article aside main nav header footer form "
+    "fieldset menu hr blockquote figure address center body dialog hgroup search select optgroup "
+    "option textarea text dt dd summary caption figcaption legend"
 )
-_BOUNDARY_TAG = (
-    rf"(?:(li)|/?(?:li|{_CONTAINERS})|(/?(?:h[1-6]|tr|table|pre|gcds-heading)))(?: [^>]*)?>\s*"
-)
-# A run of tags that ends a line. Its groups, for the first tag and then for the rest, say whether
-# a list item opens, and which tag came last of those that end even a table row.
-_BOUNDARY = re.compile(rf"<{_BOUNDARY_TAG}(?:<{_BOUNDARY_TAG})*")
-_KINDS = {**{tag: tag for tag in HEADING_KINDS}, "gcds-heading": "h2", "tr": "row", "pre": "pre"}
-
-_CELL = re.compile(r"<t[dh](?: [^>]*)?>")
-_SPACING = re.compile(r"</?(?:br|label|button|iframe)\b[^>]*>")
-_TAG = re.compile(r"<[^>]*>")
-_IMAGE_TEXT = re.compile(r'<img [^>]*?(?<= )alt="([^"]*)"')
-_INPUT = re.compile(r"<input\b[^>]*>")
-_BUTTON_VALUE = re.compile(r'(?=.* type="(?:submit|button|reset)").*? value="([^"]*)"', re.S)
+# These end even a table row. Each opens a line of its kind, and closes with the code `E`.
+_FIRM = {**{f"h{n}": str(n) for n in range(1, 7)}, "gcds-heading": "2", "tr": "R", "pre": "P"}
+_KINDS = {**{str(n): f"h{n}" for n in range(1, 7)}, "R": "row", "P": "pre", "E": None}
+_CELL = "\0|"
+_MARKS_BY_NAME = {
+    **{slash + name: "\0B" for name in _CONTAINERS.split() for slash in ("", "/")},
+    **{slash + name: " " for name in ("br", "label", "button", "iframe") for slash in ("", "/")},
+    **{name: f"\0{code}" for name, code in _FIRM.items()},
+    **{f"/{name}": "\0E" for name in _FIRM},
+    **{"table": "\0E", "/table": "\0E", "li": "\0L", "/li": "\0l", "td": _CELL, "th": _CELL},
+}
+_BOUNDARIES = re.compile(r"(\0[^|](?:\s*+\0[^|])*+)")
+_INLINE_MARK = re.compile(r"<([^>]*+)>")
+_IMAGE = '"'
 # Web components of the GC Design System carry their visible text in attributes.
-_COMPONENT = re.compile(r"</?gcds-(?!link|heading)[^>]*>")
 _COMPONENT_TEXT = re.compile(r' (?:[\w-]+-title|heading|description|label|legend|hint)="([^"]*)"')
-HREF = re.compile(r'<(?:a|area|gcds-[\w-]+) [^>]*?(?<= )href="([^"]*)"')
-_CELL_MARK, _LINE_MARK = "\0", "\1"
 
 Resolve = Callable[[str], str | None]
 
 
-def cut_into_blocks(html: str, resolve: Resolve) -> list[Block]:
+def cut_into_blocks(pieces: Pieces, resolve: Resolve) -> list[Block]:
     """`resolve` turns an `href` into the target to remember, or None to leave it out."""
-    html = visible(html).replace("&nbsp;", " ").replace(_LINE_MARK, "")
-    if "<gcds-" in html:
-        html = _COMPONENT.sub(_component_as_text, html)
-    kinds, lines = _split(html)
+    marked = pieces.copy()
+    marked[1::2] = map(_MARKS.__getitem__, pieces[1::2])
     blocks: list[Block] = []
+    # An icon's link has no text of its own, and goes with what follows.
     links: tuple[str, ...] = ()
-    for kind, line, text in zip(kinds, lines, _texts(lines), strict=True):
-        # An icon's link has no text of its own, and goes with what follows.
-        if " href=" in line:
-            links += tuple(filter(None, map(resolve, HREF.findall(line))))
-        if kind == "row":
-            text = text.removeprefix("\t").rstrip("\t")
-        if text:
+    for kind, line in _lines("".join(marked)):
+        described = ""
+        if "<" in line:
+            inline = _INLINE_MARK.split(line)
+            line, hrefs = "".join(inline[::2]), inline[1::2]
+            if images := [mark[1:] for mark in hrefs if mark[:1] == _IMAGE]:
+                described = _text(" ".join(images))
+                hrefs = [mark for mark in hrefs if mark[:1] != _IMAGE]
+            links += tuple(filter(None, map(resolve, hrefs)))
+        if text := _cells(line, kind) if "\0" in line else _text(line):
             blocks.append(tuple.__new__(Block, (kind, text, links)))
             links = ()
-        if "<img" in line and (described := _texts([" ".join(_IMAGE_TEXT.findall(line))])[0]):
+        if described:
             blocks.append(Block("image", described, links))
             links = ()
     return [*blocks, Block("link", "", links)] if links else blocks
 
 
-def _split(html: str) -> tuple[list[str], list[str]]:
-    """The kind and the inline markup of each line."""
-    pieces = _BOUNDARY.split(html)
-    kinds, lines, kind = ["p"], [pieces[0]], "p"
-    for item, firm, later_item, later_firm, inline in zip(
-        *(pieces[n::5] for n in range(1, 6)), strict=True
-    ):
-        if firm := later_firm or firm:
-            # A heading or table inside a row means that the outer table is only for layout.
-            kind = _KINDS.get(firm, "li" if item or later_item else "p")
-        elif kind == "row":
-            lines[-1] += " " + inline
+def _mark(tag: str) -> str:
+    name = name_of(tag)
+    if name in ("a", "area", "gcds-link", "/gcds-link"):
+        return _link_mark(tag)
+    if name in _MARKS_BY_NAME:
+        return _MARKS_BY_NAME[name]
+    if name == "img":
+        return f"<{_IMAGE}{attribute(tag, 'alt')}>".replace("\n", " ")
+    if name == "input":
+        kind = attribute(tag, "type")
+        label = attribute(tag, "value") if kind in ("submit", "button", "reset") else ""
+        return "" if kind == "hidden" else f" {label} "
+    if name.startswith(("gcds-", "/gcds-")):
+        return " ".join([_link_mark(tag), *_COMPONENT_TEXT.findall(tag), ""])
+    return ""
+
+
+def _link_mark(tag: str) -> str:
+    href = attribute(tag, "href")
+    return f"<{href}>".replace("\n", "") if href else ""
+
+
+def _kinds_after(boundaries: str) -> tuple[str, bool]:
+    """The kind of line that a run of boundaries opens, and whether it ends even a row."""
+    firm = [code for code in boundaries if code in _KINDS]
+    otherwise = "li" if boundaries.rfind("L") > boundaries.rfind("l") else "p"
+    return (_KINDS[firm[-1]] or otherwise, True) if firm else (otherwise, False)
+
+
+_MARKS, _KINDS_AFTER = Memo(_mark), Memo(_kinds_after)
+
+
+def _lines(marked: str) -> Iterator[tuple[str, str]]:
+    """The kind and the marked text of each line."""
+    parts = _BOUNDARIES.split(marked)
+    kind, line = "p", parts[0]
+    for boundaries, inline in zip(parts[1::2], parts[2::2], strict=True):
+        following, is_firm = _KINDS_AFTER[boundaries]
+        # A heading or table inside a row means that the outer table is only for layout.
+        if kind == "row" and not is_firm:
+            line += " " + inline
             continue
-        elif kind != "pre":
-            kind = "li" if item or later_item else "p"
+        yield kind, line
+        kind, line = following if is_firm or kind != "pre" else kind, inline
         if kind == "pre":
-            lines += (written := inline.split("\n"))
-            kinds += [kind] * len(written)
-        else:
-            kinds.append(kind)
-            lines.append(inline)
-    return kinds, lines
+            *written, line = inline.split("\n")
+            yield from ((kind, each) for each in written)
+    yield kind, line
 
 
-def _texts(lines: list[str]) -> list[str]:
-    text = _LINE_MARK.join(lines)
-    if "<input" in text:
-        text = _INPUT.sub(_input_as_text, text)
-    text = _TAG.sub("", _SPACING.sub(" ", _CELL.sub(_CELL_MARK, text) if "<t" in text else text))
-    text = " ".join(unescaped(text).split())
-    for mark in (_LINE_MARK, _CELL_MARK):
-        text = text.replace(f" {mark}", mark).replace(f"{mark} ", mark)
-    return text.replace(_CELL_MARK, "\t").split(_LINE_MARK)
+def _cells(line: str, kind: str) -> str:
+    text = "\t".join(map(_text, line.split(_CELL)))
+    return text.removeprefix("\t").rstrip("\t") if kind == "row" else text.strip("\t")
 
 
-def unescaped(text: str) -> str:
-    """The serialiser writes no other entities than these."""
-    if "&" in text:
-        for entity, character in (("&lt;", "<"), ("&gt;", ">"), ("&quot;", '"'), ("&amp;", "&")):
-            text = text.replace(entity, character)
-    return text
-
-
-def _input_as_text(tag: re.Match[str]) -> str:
-    value = _BUTTON_VALUE.match(tag[0])
-    return f" {value[1]} " if value else "" if ' type="hidden"' in tag[0] else " "
-
-
-def _component_as_text(tag: re.Match[str]) -> str:
-    return " ".join([tag[0], *_COMPONENT_TEXT.findall(tag[0]), ""])
+def _text(line: str) -> str:
+    return " ".join(visible(unescaped(line)).split())

@@ -1,8 +1,9 @@
 """What counts as a site's furniture and not as a page's content."""
 
-import re
-from functools import lru_cache
-from itertools import chain
+from itertools import compress
+
+from healtharchive_assets.snapshots.memo import Memo
+from healtharchive_assets.snapshots.serialised import Pieces, attribute, name_of, shown_pieces
 
 # Content containers of the government's templates from before `main` existed.
 OLDER_CONTENT = "#wb-main-in, #wb-main, #cn-centre-col-inner, #cn-centre-col"
@@ -30,44 +31,45 @@ OUTER_CHROME = ", ".join(
     ]
 )
 
-# Led by `=`, which is rare, and not by a space: that makes the search several times faster.
-_NAMES = re.compile(r'="(?:(?<= class=")|(?<= id="))([^"]*)"')
-_OPENING = re.compile(r"<([\w-]+)[^<>]*$")
-_UNSEEN = re.compile(
-    r"<(?:!--.*?-->|(script|style|noscript|template|noembed|noframes|datalist)[ >].*?</\1>)", re.S
-)
+_VOID = "area base basefont bgsound br col embed frame hr img input keygen link meta param source track wbr"
+_HAS_NO_END = frozenset(_VOID.split())
 
 
-@lru_cache(maxsize=2**12)
-def _noisy_attributes(value: str) -> list[str]:
-    names = value.lower().split()
-    return [f' {kind}="{value}"' for kind, noise in _NOISE.items() if not noise.isdisjoint(names)]
+def _is_widget(tag: str) -> bool:
+    return any(
+        not names.isdisjoint(attribute(tag, kind).lower().split())
+        for kind, names in _NOISE.items()
+        if kind in tag
+    )
 
 
-def without_noise(html: str) -> tuple[str, str]:
+_IS_WIDGET = Memo(_is_widget)
+
+
+def without_noise(html: str) -> tuple[Pieces, str]:
     """Serialised content without what is never shown and without its widgets; and the widgets."""
-    html, removed = _UNSEEN.sub("", html), ""
-    for attribute in sorted(chain.from_iterable(map(_noisy_attributes, set(_NAMES.findall(html))))):
-        # The first tag is the content's own container, whatever its classes.
-        kept, position, at = "", 0, html.find(">")
-        while (at := html.find(attribute, at + 1)) >= 0:
-            start = html.rfind("<", 0, at)
-            if opening := _OPENING.match(html, start, at):
-                at = _element_end(html, opening[1], at)
-                kept, removed, position = kept + html[position:start], removed + html[start:at], at
-        html = kept + html[position:]
-    return html, removed
+    pieces, position = shown_pieces(html), 0
+    kept: Pieces = []
+    removed: Pieces = []
+    # The first tag is the content's own container, whatever its classes.
+    for start in compress(range(3, len(pieces), 2), map(_IS_WIDGET.__getitem__, pieces[3::2])):
+        if start > position:
+            end = _element_end(pieces, start)
+            kept += [*pieces[position:start], ""]
+            removed += pieces[start:end]
+            position = end
+    return kept + pieces[position:], "".join(removed)
 
 
-def _element_end(html: str, tag: str, inside_opening: int) -> int:
-    depth = 1
-    # An unclosed tag can leave the whole content inside a piece of chrome.
-    for found in re.compile(rf'<(/?){tag}(?: [^>]*)?>|<h1 [^>]*id="wb-cont"').finditer(
-        html, inside_opening
-    ):
-        if found[1] is None:
-            return found.start()
-        depth += -1 if found[1] else 1
+def _element_end(pieces: Pieces, start: int) -> int:
+    """The place of the first text after the element."""
+    name, depth = name_of(pieces[start]), 0
+    openings, closing = (f"<{name} ", f"<{name}>"), f"</{name}>"
+    for at in () if name in _HAS_NO_END else range(start, len(pieces), 2):
+        depth += pieces[at].startswith(openings) - (pieces[at] == closing)
         if not depth:
-            return found.end()
-    return html.index(">", inside_opening) + 1
+            return at + 1
+        # An unclosed tag can leave the whole content inside a piece of chrome.
+        if at > start and 'id="wb-cont"' in pieces[at] and name_of(pieces[at]) == "h1":
+            return at - 1
+    return start + 1

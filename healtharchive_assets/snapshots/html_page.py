@@ -9,12 +9,12 @@ from functools import lru_cache
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from healtharchive_assets.snapshots import chrome
-from healtharchive_assets.snapshots.blocks import HREF, cut_into_blocks, unescaped
+from healtharchive_assets.snapshots.blocks import cut_into_blocks
 from healtharchive_assets.snapshots.page import Block, Page, language_code, one_line
+from healtharchive_assets.snapshots.serialised import HREF, Pieces, unescaped
 from resources import urls
 from resources.markup import REFRESH_URL, parse_html
 
-_SOURCE = re.compile(r'<img [^>]*?(?<= )src="([^"]*)"')
 _DATE_LABEL = (
     r"(?:date (?:last )?modified|(?:page )?last modified|date de (?:la )?(?:dernière )?modification"
     r"|dernière modification)\s*:?\s*"
@@ -43,7 +43,6 @@ _WAYBACK_PREFIX = re.compile(
 )
 # Cloudflare scrambles an address into this link's fragment, differently each time.
 _SCRAMBLED_EMAIL = "/cdn-cgi/l/email-protection"
-_ANY_TEXT = re.compile(r">\s*[^<\s]")
 _PROMPT_REFRESH_SECONDS = 10
 
 
@@ -58,12 +57,14 @@ def read_html(
     base = _read_head(tree, url, page)
     targets = _Targets(base, url)
     _read_furniture(tree, html, base, page)
+    sources = (node.attrs.get("src") or "" for node in tree.css("img[src], script[src]"))
+    page.requisites += filter(None, map(targets.web_address, sources))
     if "<gcds-" in html:
         tree.strip_tags(chrome.NOISE_TAGS)
     set_aside = [_take_out(tree.css(selector)) for selector in ignore_selectors]
     content = _body(tree, set_aside) if whole_page else _take_content(tree, set_aside)
     page.blocks = _without_date_lines(cut_into_blocks(content, targets.in_content), page)
-    _read_links(tree, content, "".join(set_aside), targets, page)
+    _read_links(tree, "".join(set_aside), targets, page)
     page.title = page.title or next((b.text for b in page.blocks if b.kind == "h1"), None)
     opening = "\n".join([block.text for block in page.blocks[:12]])[:2000].lower()
     page.is_archived |= "archiv" in opening and bool(_ARCHIVED_NOTICE.search(opening))
@@ -84,7 +85,7 @@ class _Targets:
 
     def web_address(self, href: str) -> str | None:
         first = href[:1]
-        if first in ("", "#"):
+        if first in ("", "#") or href.startswith("data:"):
             return None
         if first == "/" or href.startswith(("http://", "https://")):
             return _resolve(href, self._origin)
@@ -115,17 +116,12 @@ def _resolve(href: str, base: str) -> str | None:
     return target and urls.without_noise(target)
 
 
-def _read_links(
-    tree: LexborHTMLParser, content: str, set_aside: str, targets: _Targets, page: Page
-) -> None:
+def _read_links(tree: LexborHTMLParser, set_aside: str, targets: _Targets, page: Page) -> None:
     """By now the tree holds only what was neither content nor set aside."""
     hrefs = [*map(unescaped, HREF.findall(set_aside))]
     hrefs += [node.attrs.get("href") or "" for node in tree.tags("a")]
     page.links = dict.fromkeys(filter(None, map(targets.web_address, hrefs)), False)
     page.links.update(dict.fromkeys(targets.seen_in_content, True))
-    sources = [*map(unescaped, _SOURCE.findall(content))]
-    sources += [node.attrs.get("src") or "" for tag in ("img", "script") for node in tree.tags(tag)]
-    page.requisites += filter(None, map(targets.web_address, sources))
 
 
 def _language(tree: LexborHTMLParser) -> str | None:
@@ -191,18 +187,18 @@ def _date(text: str) -> date | None:
         return None
 
 
-def _take_content(tree: LexborHTMLParser, set_aside: list[str]) -> str:
+def _take_content(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
     for landmark in ("main", "[role=main]", chrome.OLDER_CONTENT):
         html = _take_out(tree.tags("main") if landmark == "main" else tree.css(landmark))
         content, widgets = chrome.without_noise(html)
         set_aside.append(widgets)
-        if _ANY_TEXT.search(content):
+        if any(map(str.strip, content[::2])):
             return content
     set_aside.append(_take_out(tree.css(chrome.OUTER_CHROME)))
     return _body(tree, set_aside)
 
 
-def _body(tree: LexborHTMLParser, set_aside: list[str]) -> str:
+def _body(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
     content, widgets = chrome.without_noise((tree.body and tree.body.html) or "")
     set_aside.append(widgets)
     return content

@@ -1,3 +1,4 @@
+import tracemalloc
 from datetime import date
 
 import pytest
@@ -28,6 +29,12 @@ def lines(html):
             ["Age\tx y\t\tz", "1\t2"],
         ),
         ("<table><tr><td><h1>Layout</h1><p>a</p><p>b</p></table>", ["Layout", "a", "b"]),
+        ("<table><tr><td><h2>A</h2><td><td>x<tr><td><h3>B</h3><td></table>", ["A", "x", "B"]),
+        ('<img class="skip-link"><p>Recall</p><h1 id="wb-cont">Flu</h1>', ["Recall", "Flu"]),
+        ('<div class="breadcrumb"><a>Home</a><h1 id="wb-cont">Flu</h1>Rest.', ["Flu", "Rest."]),
+        ("<p>a<iframe>1 > 0</iframe><b>b</b></p>", ["a 1 > 0 b"]),
+        ("<select><selectedcontent></selectedcontent><option>1</select>", ["1"]),
+        ('<pre><img alt="x\ny"><a href="/a\n">z</a></pre>', ["z", "x y"]),
         ("<details><summary>More</summary>Hidden</details>", ["More", "Hidden"]),
         (
             '<aside>Note</aside><div class="alert-banner cookie-recall">Recall</div>',
@@ -51,6 +58,28 @@ def lines(html):
 )
 def test_text_is_as_a_reader_sees_it(content, expected):
     assert lines(page(content)) == expected
+
+
+def test_inline_markup_changes_neither_a_kind_nor_a_target():
+    html = (
+        '<h2><b><div>Dose</div></b></h2><li><span><p><a href="a&nbsp;b">x</a></p></span></li><p>y'
+    )
+    assert read_html(page(html), URL).blocks[-3:] == [
+        ("h2", "Dose", ()),
+        ("li", "x", ("https://a.ca/en/a%C2%A0b",)),
+        ("p", "y", ()),
+    ]
+
+
+def test_inline_images_are_not_held_after_their_page():
+    read_html(page("x"), URL)
+    tracemalloc.start()
+    try:
+        for number in range(20):
+            read_html(page(f'<img src="data:image/png;base64,{number}{"A" * 2**20}">'), URL)
+        assert tracemalloc.get_traced_memory()[0] < 2**22
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_page_without_a_landmark_loses_only_its_chrome():
