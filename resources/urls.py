@@ -2,6 +2,8 @@
 
 import re
 import string
+from collections.abc import Callable
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 import ada_url
@@ -9,6 +11,7 @@ import ada_url
 from resources.errors import UserError
 
 MAX_URL_LENGTH = 4096
+Resolve = Callable[[str, str], str | None]
 
 # URLs that are already in their one spelling skip the full parser: most links are.
 _PLAIN_PATH = r"(?:/(?!\.)[A-Za-z0-9_.~,+=-]*+)++"
@@ -50,6 +53,12 @@ def normalise(url: str, base: str | None = None) -> str | None:
         return None
     path_start = resolved.index("/", 8)
     return resolved[:path_start] + _ESCAPE.sub(_respell_escape, resolved[path_start:])
+
+
+def remembering(resolve: Resolve) -> Resolve:
+    """Caches what a link and its base resolve to, unless it is long, as inline images are."""
+    cached = lru_cache(maxsize=2**14)(resolve)
+    return lambda link, base: (cached if len(link) < 1000 else resolve)(link, base)
 
 
 def require_url(typed: str) -> str:

@@ -3,7 +3,6 @@
 import json
 import re
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
@@ -37,11 +36,7 @@ _NAVIGATION = re.compile(
     rf"(?<![\w$.])(?:{_WINDOW}*location(?=\.href\s*=[^=]|\.(?:assign|replace)\s*\()"
     rf"|(?:{_WINDOW}+|(?<!var )(?<!let )(?<!const )(?<![,(])(?<!, ))location(?=\s*=[^=>]))"
 )
-
-
-@lru_cache(maxsize=2**14)
-def _resolve(written: str, base: str) -> str | None:
-    return urls.normalise(written, base)
+_resolve = urls.remembering(urls.normalise)
 
 
 @dataclass

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from functools import lru_cache
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
@@ -108,7 +107,7 @@ class _Targets:
         return f"{target}#{fragment}" if fragment else target
 
 
-@lru_cache(maxsize=2**14)
+@urls.remembering
 def _resolve(href: str, base: str) -> str | None:
     if urls.is_plain_path(href) and base.count("/") == 2:
         return base + href

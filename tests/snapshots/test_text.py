@@ -3,6 +3,7 @@ from datetime import date
 
 import pytest
 
+from api.replay.rewriting import Rewriter
 from healtharchive_assets.demo.documents import pdf
 from healtharchive_assets.snapshots import page_state
 from healtharchive_assets.snapshots.html_page import read_html
@@ -71,12 +72,15 @@ def test_inline_markup_changes_neither_a_kind_nor_a_target():
     ]
 
 
-def test_inline_images_are_not_held_after_their_page():
-    read_html(page("x"), URL)
+@pytest.mark.parametrize(
+    "read", [lambda html: read_html(html, URL), lambda html: Rewriter("/r", URL).html(html, "")]
+)
+def test_inline_images_are_not_held_after_their_page(read):
+    read(page("x"))
     tracemalloc.start()
     try:
         for number in range(20):
-            read_html(page(f'<img src="data:image/png;base64,{number}{"A" * 2**20}">'), URL)
+            read(page(f'<img src=" data:image/png;base64,{number}{"A" * 2**20}">'))
         assert tracemalloc.get_traced_memory()[0] < 2**22
     finally:
         tracemalloc.stop()
