@@ -10,7 +10,7 @@ from healtharchive_assets.changes.comparison import compare
 from healtharchive_assets.changes.computing import compute_changes
 from healtharchive_assets.snapshots.page import Block
 from tests.bench import corpus, lakes
-from tests.bench.measuring import Figure, seconds
+from tests.bench.measuring import Figure, growth, machine_pace, seconds
 from tests.support.chain import load, new_archive
 from tests.support.warcs import response
 
@@ -60,9 +60,10 @@ def stage_cost(folder, count):
 
         edition = lakes.add_rows(archive, year, serial, count, {"snapshots": snapshots})
     began, cpu = time.perf_counter(), time.process_time()
-    counts = compute_changes(archive, edition)
+    with machine_pace() as pace:
+        counts = compute_changes(archive, edition)
     assert 0.19 < counts["updated"] / count <= 0.2, counts
-    return time.perf_counter() - began, time.process_time() - cpu
+    return time.perf_counter() - began, time.process_time() - cpu, pace
 
 
 def run(folder, scale):
@@ -70,7 +71,7 @@ def run(folder, scale):
     # No two captures of a real page have the same bytes, so the recipe must parse every pair.
     pairs = [(html := corpus.distinct_page(n), html if n % 5 else edited(html)) for n in range(few)]
     peer = seconds(lambda: [usual_recipe(*pair) for pair in pairs], time.process_time) / few
-    (small_wall, _), (wall, cpu) = (
+    (small_wall, _, small_pace), (wall, cpu, pace) = (
         stage_cost(folder / "small", small),
         stage_cost(folder / "large", large),
     )
@@ -79,11 +80,7 @@ def run(folder, scale):
     yield Figure(f"times faster at {small:,} pages", peer * small / small_wall, at_least=100)
     yield Figure(f"times faster at {large:,} pages", peer * large / wall, at_least=100)
     yield Figure(f"times less CPU at {large:,} pages", peer * large / cpu)
-    yield Figure(
-        "time for ten times the pages, over ten times the time",
-        wall / small_wall / 10,
-        at_most=1.15,
-    )
+    yield from growth(small_wall, small_pace, wall, pace)
     yield Figure(
         "one page of 200,000 lines, over ten of 20,000",
         _long_page(200_000) / _long_page(20_000) / 10,

@@ -8,7 +8,7 @@ import trafilatura
 from warcio.archiveiterator import ArchiveIterator
 
 from tests.bench import corpus
-from tests.bench.measuring import Figure, measured, seconds
+from tests.bench.measuring import Figure, growth, machine_pace, measured, seconds
 from tests.support.chain import COMMAND, environment
 
 FLOOR = """
@@ -40,12 +40,12 @@ def run(folder, scale):
         if not path.exists():
             corpus.write_warc(path, count)
         shutil.rmtree(folder / "root", ignore_errors=True)
-        return measured(
-            [COMMAND, "import", path, "--source", "bench"], cores, env=environment(folder / "root")
-        )
+        command = [COMMAND, "import", path, "--source", "bench"]
+        with machine_pace() as pace:
+            return measured(command, cores, env=environment(folder / "root")), pace
 
     peers = [peer_ms()]
-    one, two = imported(small, 1), imported(small, 2)
+    (one, _), (two, small_pace) = imported(small, 1), imported(small, 2)
     peers.append(peer_ms())
     floor = measured([sys.executable, "-c", FLOOR, sample, FLOOR_ROUNDS], 1)
     half = f'"$0" -c "$1" "$2" {FLOOR_ROUNDS // 2}'
@@ -62,7 +62,7 @@ def run(folder, scale):
         one.wall_seconds / two.wall_seconds,
         at_least=min(1.7, 0.9 * floor_gain),
     )
-    big = imported(large, 2)
+    big, large_pace = imported(large, 2)
     peers.append(peer_ms())
     ours_ms, peer = 1000 * big.cpu_seconds / large, sum(peers) / len(peers)
     yield Figure("warcio and trafilatura, CPU ms a page", peer)
@@ -75,11 +75,7 @@ def run(folder, scale):
     )
     yield Figure(f"times less CPU than the peer at {large:,} pages", peer / ours_ms, at_least=10)
     yield Figure("times the floor's CPU (the aim is 4)", ours_ms / floor_ms)
-    yield Figure(
-        "time for ten times the pages, over ten times the time",
-        big.wall_seconds / two.wall_seconds / 10,
-        at_most=1.15,
-    )
+    yield from growth(two.wall_seconds, small_pace, big.wall_seconds, large_pace)
     yield Figure("peak MB of a reading worker", big.peak("worker"), at_most=1024)
     yield Figure("peak MB of the command itself", big.peak())
     for name in ("warcs", "lake/.store", "search", "collections", "reports"):

@@ -2,9 +2,11 @@
 
 import os
 import subprocess
+import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from statistics import fmean
 
 import psutil
 
@@ -67,6 +69,31 @@ def seconds(work, clock=time.perf_counter):
     began = clock()
     work()
     return clock() - began
+
+
+@contextmanager
+def machine_pace():
+    """The CPU seconds that a fixed job takes, twice a second. Shared machines drift within minutes."""
+    samples, done = [], threading.Event()
+
+    def sample():
+        while not done.wait(0.5):
+            samples.append(seconds(lambda: sorted(map(str, range(20_000))), time.thread_time))
+
+    (sampler := threading.Thread(target=sample)).start()
+    try:
+        yield samples
+    finally:
+        done.set()
+        sampler.join()
+
+
+def growth(small_seconds, small_pace, large_seconds, large_pace):
+    """How a job ten times the size compares; 1 is linear."""
+    by_clock = large_seconds / small_seconds / 10
+    drift = fmean(large_pace) / fmean(small_pace) if small_pace and large_pace else 1
+    yield Figure("time for ten times the pages, over ten times the time", by_clock)
+    yield Figure("that, less the machine's own drift", by_clock / drift, at_most=1.15)
 
 
 def percentile(values, share):
