@@ -26,6 +26,8 @@ os.environ.update(
     HEALTHARCHIVE_PULL_IMAGES="false",
     HEALTHARCHIVE_MIN_FREE_DISK_MB="1",
 )
+# With this set, each of a clean install's processes would compile all of Dagster again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -34,6 +36,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    # The slow files go first, so that the quick ones can even out the workers at the end.
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture
