@@ -4,8 +4,6 @@ import hashlib
 import logging
 from collections.abc import Iterator
 
-import apprise
-
 from resources.archive import Archive
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.ledger import copies, editions, events, shards
@@ -20,6 +18,9 @@ def send_pending(archive: Archive) -> list[str]:
     """Returns the titles sent. One that could not be delivered is tried again next time."""
     if not archive.settings.notify_urls:
         return []
+    # Every run loads the sensors, and this is slow to load.
+    import apprise
+
     notifier, done, sent = (
         apprise.Apprise(archive.settings.notify_urls),
         events.have_happened(archive.ledger),

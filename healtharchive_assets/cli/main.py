@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns every mistake into one message."""
 
+import gc
 import io
 import os
 import signal
@@ -39,6 +40,8 @@ for name, group in (
 
 
 def main() -> None:
+    # At the default, a tenth of a command goes on looking for garbage among loaded modules.
+    gc.set_threshold(50_000)
     # Being asked to stop is handled as Ctrl-C is: crawlers save their state first.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,17 +1,14 @@
 """Running Dagster's own jobs in this process, on the instance that the UI shows."""
 
-import os
-import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import dagster as dg
-from filelock import FileLock
 
 from healtharchive_assets.cli.console import note, progress_bars
+from healtharchive_assets.cli.instance import dagster_home
 from healtharchive_assets.definitions import build_definitions
 from resources import agenda
 from resources.archive import Archive, Report
@@ -23,26 +20,6 @@ from resources.ledger.claims import claim
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
 from sensors.runs import SUBJECT_TAG
-
-_DEFAULT_INSTANCE = Path(__file__).parents[1] / "dagster.yaml"
-
-
-def dagster_home(archive: Archive) -> Path:
-    home = Path(os.environ.get("DAGSTER_HOME") or archive.root / "dagster").resolve()
-    if os.environ.get("DAGSTER_HOME") and (home / "dagster.yaml").exists():
-        return home
-    home.mkdir(parents=True, exist_ok=True)
-    # Two first commands at once would both create Dagster's tables.
-    with FileLock(home / ".setup.lock"):
-        if not (home / "dagster.yaml").exists():
-            shutil.copyfile(_DEFAULT_INSTANCE, home / "dagster.yaml")
-        if not (home / ".ready").exists():
-            with dg.DagsterInstance.from_config(str(home)) as instance:
-                instance.get_runs(limit=1)
-                instance.all_asset_keys()
-                instance.all_instigator_state()
-            (home / ".ready").touch()
-    return home
 
 
 class Runner:

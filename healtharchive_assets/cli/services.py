@@ -14,8 +14,8 @@ import requests
 import yaml
 
 from healtharchive_assets.cli.console import note, result
+from healtharchive_assets.cli.instance import dagster_home
 from healtharchive_assets.cli.ports import listen
-from healtharchive_assets.cli.runner import dagster_home
 from resources.archive import Archive
 from resources.code_location import LOCATION, address_file
 from resources.errors import UserError
