@@ -26,42 +26,11 @@ SRCSET_CANDIDATE = re.compile(r"([^\s,]\S*)(?:(?<=,)|[^,]*)")
 
 _TAG = re.compile(r"<(/?)([a-zA-Z][\w-]*)")
 # These close themselves, or each other, so they cannot pile up.
-_FLAT = frozenset(
-    [
-        "area",
-        "base",
-        "br",
-        "col",
-        "embed",
-        "hr",
-        "img",
-        "input",
-        "link",
-        "meta",
-        "param",
-        "source",
-        "track",
-        "wbr",
-        "p",
-        "li",
-        "dt",
-        "dd",
-        "option",
-        "tr",
-        "td",
-        "th",
-        "a",
-        "path",
-        "circle",
-        "rect",
-        "line",
-        "polygon",
-        "polyline",
-        "ellipse",
-        "use",
-        "stop",
-    ]
+_FLAT_NAMES = (
+    "area base br col embed hr img input link meta param source track wbr p li dt dd option tr td "
+    "th a path circle rect line polygon polyline ellipse use stop"
 )
+_FLAT = frozenset(_FLAT_NAMES.split())
 
 
 def parse_html(html: str) -> LexborHTMLParser:

@@ -23,7 +23,7 @@ _UNRESERVED = frozenset(string.ascii_letters + string.digits + "-._~")
 _PATH_SESSION = re.compile(r";(?:jsessionid|phpsessid|sessionid)=[^/?]*|/\(S\(\w+\)\)", re.I)
 _NOISE_PARAMETER = re.compile(
     r"(?:utm_\w+|gclid|gclsrc|dclid|gbraid|wbraid|fbclid|msclkid|yclid|igshid|twclid|mc_[ce]id"
-    r"|_ga|_gl|_hsenc|_hsmi|mkt_tok|s_cid|s_kwcid|wt\.\w+|(?:pk|mtm)_\w+|wbdisable"
+    r"|_ga|_gl|_hsenc|_hsmi|mkt_tok|s_cid|s_kwcid|wt\.\w+|(?:pk|mtm)_\w+|wbdisable|_wpnonce|itok"
     r"|jsessionid|phpsessid|aspsessionid\w*|session_?id|sessid|cfid|cftoken)(?:=|$)"
     r"|sid=[0-9a-z]{16,}$",
     re.I,

@@ -21,6 +21,7 @@ from healtharchive_assets.changes.comparison import (
     lines_of_row,
     words_in,
 )
+from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import HEADLINES, measure
 from healtharchive_assets.snapshots.page import NORMALIZATION_VERSION
@@ -130,10 +131,13 @@ def to_event(view: View, row: dict[str, Any]) -> ChangeEventSchema:
 
 def comparison_of(view: View, before: int, after: int) -> Comparison:
     old, new = (
-        view.directory.read(position, ("title", "is_archived", "blocks"))
+        view.directory.read(position, ("title", "is_archived", "blocks", "normalized_url_group"))
         for position in (before, after)
     )
-    return compare(lines_of_row(old), lines_of_row(new), ignore_patterns(view, new["source"]))
+    lines, pages = lines_of_row(new), [row["normalized_url_group"] for row in (old, new)]
+    return compare(
+        carried_over(lines_of_row(old), lines, *pages), lines, ignore_patterns(view, new["source"])
+    )
 
 
 def ignore_patterns(view: View, code: str) -> list[re.Pattern[str]]:
@@ -213,7 +217,7 @@ def compare_any(view: View, from_id: int, to_id: int) -> tuple[ChangeCompareSche
         "to_snapshot_id": after["id"],
         "from_capture_timestamp": before["capture_timestamp"],
         "to_capture_timestamp": after["capture_timestamp"],
-        "silent_edit": changed
+        "silent_edit": not comparison.is_announcement
         and bool(after["date_modified"])
         and after["date_modified"] == before["date_modified"],
         "newly_archived": after["is_archived"] and not before["is_archived"],

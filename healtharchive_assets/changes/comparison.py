@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple
 from rapidfuzz import fuzz
 
 from healtharchive_assets.changes.alignment import Gap, differences
-from healtharchive_assets.changes.quantities import changed_quantities
-from healtharchive_assets.snapshots.page import HEADING_KINDS, Block
+from healtharchive_assets.changes.quantities import changed_quantities, without_quantities
+from healtharchive_assets.snapshots.page import HEADING_KINDS, STRUCK, Block
 
 # Raise this whenever the same two versions would give a different diff or count.
 DIFF_VERSION = "v2"
@@ -20,6 +20,7 @@ HIGH_NOISE_RATIO = 0.6
 _PAIRING_WINDOW = 12
 _PAIRING_SCORE = 55
 _TOKEN = re.compile(r"(?:\d+(?:[.,]\d+| \d{3}(?!\d))*|[^\W\d]+|\S)\s*")
+_BETWEEN_NUMBERS = re.compile(r" (?<=\d )(?=\d)(?!\d{3}(?!\d))")
 _DIGIT = re.compile("[0-9]+")
 _WORD = re.compile(r"\w+(?:[-']\w+)*")
 _ELISION = re.compile(r"\b(?:[cdjlmnst]|qu)'")
@@ -96,6 +97,12 @@ class Comparison:
         (old, new), gaps = _word_gaps(*self.texts(line))
         return _spans(old, [gap[:2] for gap in gaps]), _spans(new, [gap[2:] for gap in gaps])
 
+    @property
+    def is_announcement(self) -> bool:
+        """Whether all that changed is the archived mark, which tells of itself."""
+        changed = (self.before[a or 0] if b is None else self.after[b] for _, a, b in self.changes)
+        return all(block.kind == "notice" for block in changed)
+
     def side_text(self, side: Literal[0, 1]) -> str:
         """What was removed (0) or added (1), a line for each block."""
         wanted = ("edited", "added" if side else "removed")
@@ -127,20 +134,26 @@ class Comparison:
         return len(added), len(removed), len(touched - {*added, *removed})
 
     def number_changes(self) -> list[dict[str, str]]:
-        found: list[dict[str, str]] = []
-        for _, a, b in (line for line in self.changes if line.operation == "edited"):
-            (old, new), gaps = _word_gaps(self.before[a or 0].text, self.after[b or 0].text)
-            found += changed_quantities(old, new, gaps)
-        return found
+        edited = [(a or 0, b or 0) for operation, a, b in self.changes if operation == "edited"]
+        return [
+            change
+            for a, b in [*edited, *self._resorted()]
+            for change in changed_quantities(self.before[a].text, self.after[b].text)
+        ]
+
+    def _resorted(self) -> Iterator[tuple[int, int]]:
+        """Lines that both moved and got new figures, as the rows of a ranked table do."""
+        removed = [a or 0 for operation, a, _ in self.changes if operation == "removed"]
+        added = [b or 0 for operation, _, b in self.changes if operation == "added"]
+        if removed and added:
+            old, new = _by_wording(self.before, removed), _by_wording(self.after, added)
+            yield from ((old[wording], b) for wording, b in new.items() if wording in old)
 
     def word_changes(self) -> tuple[list[str], list[str]]:
         """The words that the page now has fewer of, and those that it has more of."""
-        old = _words(
-            self.before[a].text for op, a, _ in self.changes if a is not None and op != "moved"
-        )
-        new = _words(
-            self.after[b].text for op, _, b in self.changes if b is not None and op != "moved"
-        )
+        changes = [line for line in self.changes if line.operation != "moved"]
+        old = _words(self.before[a] for _, a, _ in changes if a is not None)
+        new = _words(self.after[b] for _, _, b in changes if b is not None)
         return sorted(old - new), sorted(new - old)
 
 
@@ -170,15 +183,27 @@ def compare(
     return Comparison(before, after, changes, resolved)
 
 
+def _by_wording(blocks: list[Block], chosen: list[int]) -> dict[str, int]:
+    """The chosen lines with figures, by wording, unless other lines of the page are worded so."""
+    counts = Counter(_DIGIT.sub("0", block.text) for block in blocks)
+    return {
+        without_quantities(text): index
+        for index in chosen
+        if (masked := _DIGIT.sub("0", text := blocks[index].text)) != text
+        and counts[masked] == 1
+        and any(map(str.isalpha, text))
+    }
+
+
 def _heading_of_each(blocks: list[Block]) -> list[str]:
     heading = ""
     return [(heading := text if kind in HEADING_KINDS else heading) for kind, text, _ in blocks]
 
 
 def _keyed(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> tuple[list[Block], list[str]]:
-    """The blocks that count, and what each is compared by: its text without spaces."""
+    """The blocks that count, and what each is compared by."""
     if not ignore:
-        return blocks, [block[1].replace(" ", "") for block in blocks]
+        return blocks, [_key(text, kind) for kind, text, _ in blocks]
     kept, keys = [], []
     for block in blocks:
         text, links = block.text, block.links
@@ -186,15 +211,21 @@ def _keyed(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> tuple[list
             text, links = pattern.sub("", text), tuple(pattern.sub("", link) for link in links)
         if text.strip() or links:
             kept.append(block._replace(links=links))
-            keys.append(text.replace(" ", ""))
+            keys.append(_key(text, block.kind))
     return kept, keys
+
+
+def _key(text: str, kind: str = "") -> str:
+    """Text without its spaces, but for those that part two numbers, as in "1 1/2"."""
+    parted = " ".join([piece.replace(" ", "") for piece in _BETWEEN_NUMBERS.split(text)])
+    return "\0" + parted if kind == STRUCK else parted
 
 
 def _same_run(
     gap: Gap, old: list[str], new: list[str], before: list[Block], after: list[Block]
 ) -> bool:
     left, right = slice(*gap[:2]), slice(*gap[2:])
-    if "".join(old[left]) != "".join(new[right]):
+    if _key(" ".join(old[left])) != _key(" ".join(new[right])):
         return False
     links = [
         list(chain.from_iterable(b.links for b in side)) for side in (before[left], after[right])
@@ -256,7 +287,8 @@ def _shown(block: Block | None, links: Sequence[str]) -> str:
     if block is None:
         return ""
     targets = links if block.text else block.links
-    return " ".join([block.text, *(f"<{link}>" for link in targets)]).strip(" ")
+    text = f"[Struck out] {block.text}" if block.kind == STRUCK else block.text
+    return " ".join([text, *(f"<{link}>" for link in targets)]).strip(" ")
 
 
 def _word_gaps(old: str, new: str) -> tuple[tuple[list[str], list[str]], list[Gap]]:
@@ -275,8 +307,8 @@ def _spans(tokens: list[str], changed: list[tuple[int, int]]) -> list[Span]:
     return [span for span in spans if span.text]
 
 
-def _words(texts: Iterator[str]) -> Counter[str]:
-    return Counter(words_in(" ".join(texts)))
+def _words(blocks: Iterator[Block]) -> Counter[str]:
+    return Counter(words_in(" ".join(text for kind, text, _ in blocks if kind != STRUCK)))
 
 
 def words_in(text: str) -> list[str]:

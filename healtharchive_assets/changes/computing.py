@@ -9,6 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from healtharchive_assets.changes.comparison import DIFF_VERSION, compare, version_lines
+from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.summaries import HEADLINES, measure
 from healtharchive_assets.snapshots.page import NORMALIZATION_VERSION, Block
 from resources.archive import Archive, Report, no_report
@@ -18,15 +19,7 @@ from resources.ledger import editions
 from resources.ledger.editions import Edition
 
 _EVENTS = Path(__file__).with_name("events.sql").read_text()
-_HISTORY = """
-CREATE TEMP TABLE history AS
-SELECT snapshot_id AS id, year, normalized_url_group AS page, capture_timestamp AS captured, title,
-    text_hash, blocks_hash, date_modified, is_archived, translation_url_group AS twin,
-    redirect_url_group AS target, state_reason AS reason,
-    -- A redirect within the page's own group, to drop a parameter say, leads nowhere else.
-    CASE WHEN page_state = 'redirect' AND target = page THEN 'detour' ELSE page_state END AS state
-FROM {snapshots}
-"""
+_HISTORY = Path(__file__).with_name("history.sql").read_text()
 # One string for each page crosses into Python far faster than a list of structs.
 _VERSIONS = """
 SELECT snapshot_id, title, is_archived, array_to_string(list_transform(
@@ -35,7 +28,7 @@ SELECT snapshot_id, title, is_archived, array_to_string(list_transform(
 FROM {snapshots} WHERE snapshot_id IN (SELECT {column} FROM events WHERE needs_diff)
 """
 _PAIRS = """
-SELECT e.id, old.* EXCLUDE (snapshot_id), new.* EXCLUDE (snapshot_id)
+SELECT e.id, old.* EXCLUDE (snapshot_id), new.* EXCLUDE (snapshot_id), e.moved_from, e.page
 FROM events e JOIN ({old}) old ON old.snapshot_id = e.from_id JOIN ({new}) new ON new.snapshot_id = e.id
 WHERE e.needs_diff
 """
@@ -47,14 +40,14 @@ WITH judged AS (
     ), d.* EXCLUDE (
         change_id, normalized_url_group, from_snapshot_id, to_snapshot_id, from_year,
         from_capture_timestamp, to_capture_timestamp, title, change_type, moved_from, moved_to,
-        silent_edit, newly_archived, translation_drift, diff_version, normalization_version
+        newly_archived, translation_drift, diff_version, normalization_version
     )
     FROM events e LEFT JOIN (FROM {diffs} WHERE content_changed) d ON d.change_id = e.id
 ), steady AS (
-    SELECT page FROM judged WHERE state = 'ok' GROUP BY ALL
+    SELECT page, min(least(from_year, same_text_since)) AS since FROM judged WHERE state = 'ok' GROUP BY ALL
     HAVING bool_and(change_type = 'unchanged')
 )
-SELECT j.* EXCLUDE (summary, summary_fr, content_changed, high_noise, diff_truncated, numbers_changed),
+SELECT j.* EXCLUDE (summary, summary_fr, content_changed, high_noise, diff_truncated, numbers_changed, silent_edit),
     id AS change_id, id AS to_snapshot_id, from_id AS from_snapshot_id, j.page AS normalized_url_group,
     from_captured AS from_capture_timestamp, captured AS to_capture_timestamp,
     h.english || coalesce(': ' || nullif(concat_ws(', ', 'from ' || moved_from, 'to ' || moved_to, j.summary,
@@ -65,8 +58,9 @@ SELECT j.* EXCLUDE (summary, summary_fr, content_changed, high_noise, diff_trunc
     coalesce(content_changed, false) AS content_changed, coalesce(high_noise, false) AS high_noise,
     coalesce(diff_truncated, false) AS diff_truncated,
     coalesce(numbers_changed, false) AS numbers_changed,
-    coalesce(content_changed, false) AND same_date AS silent_edit,
-    j.change_type = 'updated' AND steady.page IS NOT NULL AS translation_drift,
+    -- A redirect to a wholly different page is no edit of the old one.
+    coalesce(silent_edit AND same_date AND NOT (moved_from IS NOT NULL AND high_noise), false) AS silent_edit,
+    coalesce(j.change_type = 'updated' AND steady.since <= from_year, false) AS translation_drift,
     $diff_version AS diff_version, $normalization_version AS normalization_version
 FROM judged j JOIN headlines h USING (change_type) LEFT JOIN steady ON steady.page = j.twin
 ORDER BY id
@@ -144,7 +138,8 @@ def _compare_pages(
 ) -> None:
     ignore = [re.compile(pattern) for pattern in archive.source(edition.source).ignore_patterns]
     parts = [part for part in generation.select(edition.source) if part.year <= edition.year]
-    cursor.execute(_HISTORY.format(snapshots=generation.scan("snapshots", parts)))
+    history = _HISTORY.format(snapshots=generation.scan("snapshots", parts))
+    cursor.execute(f"CREATE TEMP TABLE history AS {history}")
     cursor.execute(f"CREATE TEMP TABLE events AS {_EVENTS}", {"year": edition.year})
     cursor.execute("DROP TABLE history")
     wanted = (
@@ -168,8 +163,14 @@ def _compare_pages(
 
 def _measured(pairs: list[Any], ignore: list[re.Pattern[str]]) -> Iterator[dict[str, Any]]:
     for pair in pairs:
-        comparison = compare(_unpack(*pair[1:4]), _unpack(*pair[4:7]), ignore)
-        yield {"change_id": pair[0], **measure(comparison)}
+        before, after, (origin, page) = _unpack(*pair[1:4]), _unpack(*pair[4:7]), pair[7:]
+        comparison = compare(carried_over(before, after, origin or page, page), after, ignore)
+        # Whether the dates agree is settled in SQL.
+        yield {
+            "change_id": pair[0],
+            "silent_edit": not comparison.is_announcement,
+            **measure(comparison),
+        }
 
 
 def _unpack(title: str | None, is_archived: bool, packed: str | None) -> list[Block]:

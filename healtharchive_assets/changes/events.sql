@@ -4,7 +4,8 @@ WITH steps AS (
     SELECT *,
         last_value(CASE WHEN state = 'ok' THEN id END IGNORE NULLS) OVER earlier AS baseline_id,
         last_value(CASE WHEN state IN ('ok', 'gone', 'redirect') THEN id END IGNORE NULLS)
-            OVER earlier AS previous_id
+            OVER earlier AS previous_id,
+        min(year) OVER (PARTITION BY page, text_hash) AS same_text_since
     FROM history
     WINDOW earlier AS (
         PARTITION BY page ORDER BY year, captured, id
@@ -14,12 +15,8 @@ WITH steps AS (
     FROM steps WHERE state IN ('ok', 'gone', 'redirect')
     QUALIFY row_number() OVER (PARTITION BY page ORDER BY year DESC, captured DESC, id DESC) = 1
 ), departures AS (
-    -- One further hop is followed, as in http to https to the new path.
-    SELECT latest.page, latest.baseline_id, baseline.text_hash,
-        coalesce(onward.target, latest.target) AS target
-    FROM latest
-    JOIN history baseline ON baseline.id = latest.baseline_id
-    LEFT JOIN (FROM latest WHERE state = 'redirect') onward ON onward.page = latest.target
+    SELECT latest.page, latest.baseline_id, baseline.text_hash, latest.destination AS target
+    FROM latest JOIN history baseline ON baseline.id = latest.baseline_id
     WHERE latest.state <> 'ok'
 ), arrivals AS (
     FROM steps WHERE year = $year AND state = 'ok' AND baseline_id IS NULL
@@ -32,8 +29,13 @@ WITH steps AS (
     -- Many pages that redirect to one place were retired, and it is none of them.
     SELECT a.id, a.page, d.page, d.baseline_id, 2
     FROM arrivals a JOIN (
-        FROM departures QUALIFY count(*) OVER (PARTITION BY target) = 1
+        FROM departures QUALIFY count(DISTINCT text_hash) OVER (PARTITION BY target) = 1
     ) d ON d.target = a.page
+    UNION ALL
+    -- A site that went over to https, or to `www.`, and was not asked at its old address.
+    SELECT a.id, a.page, d.page, d.id, 3
+    FROM arrivals a JOIN (FROM latest WHERE state = 'ok' AND year < $year) d
+        ON regexp_replace(d.page, '^https?://(www\.)?', '') = regexp_replace(a.page, '^https?://(www\.)?', '')
 ), moves AS (
     FROM candidates QUALIFY row_number() OVER (PARTITION BY id ORDER BY way, origin) = 1
 ), typed AS (
@@ -66,13 +68,10 @@ WITH steps AS (
     WHERE s.year = $year
 )
 SELECT t.id, t.from_id, t.page, t.twin, t.change_type, t.state, t.reason, t.moved_from, t.moved_to,
-    t.captured, f.captured AS from_captured, f.year AS from_year,
+    t.captured, f.captured AS from_captured, f.year AS from_year, t.same_text_since,
     CASE WHEN t.state = 'ok' THEN t.title ELSE coalesce(f.title, t.title) END AS title,
     coalesce(t.date_modified = f.date_modified, false) AS same_date,
     coalesce(t.state = 'ok' AND t.is_archived AND NOT f.is_archived, false) AS newly_archived,
-    -- A page's relative links move with it, so a move counts as an edit only if its text differs.
-    coalesce(t.state = 'ok' AND (
-        t.is_archived <> f.is_archived OR t.text_hash <> f.text_hash
-        OR (t.moved_from IS NULL AND t.blocks_hash <> f.blocks_hash)
-    ), false) AS needs_diff
+    coalesce(t.state = 'ok' AND (t.is_archived <> f.is_archived OR t.blocks_hash <> f.blocks_hash), false)
+        AS needs_diff
 FROM typed t LEFT JOIN history f ON f.id = t.from_id

@@ -1,14 +1,14 @@
 """Cutting HTML into one line for each block.
 
-Each tag is replaced by a mark. NUL and a code is a boundary, and `<` to `>` is a link or an image
-within a line: serialised text holds none of these characters.
+Each tag is replaced by a mark. NUL and a code is a boundary, and `<` to `>` is a link, an image or
+struck text within a line: serialised text holds none of these characters.
 """
 
 import re
 from collections.abc import Callable, Iterator
 
 from healtharchive_assets.snapshots.memo import Memo
-from healtharchive_assets.snapshots.page import Block, visible
+from healtharchive_assets.snapshots.page import STRUCK, Block, visible
 from healtharchive_assets.snapshots.serialised import Pieces, attribute, name_of, unescaped
 
 _CONTAINERS = (
@@ -19,17 +19,31 @@ _CONTAINERS = (
 # These end even a table row. Each opens a line of its kind, and closes with the code `E`.
 _FIRM = {**{f"h{n}": str(n) for n in range(1, 7)}, "gcds-heading": "2", "tr": "R", "pre": "P"}
 _KINDS = {**{str(n): f"h{n}" for n in range(1, 7)}, "R": "row", "P": "pre", "E": None}
-_CELL = "\0|"
+_CELL, _RAISED, _STRIKE, _UNSTRIKE = "\0|", "\0^", "\0(", "\0)"
+_SPACED = "br label button iframe title desc mn"
 _MARKS_BY_NAME = {
     **{slash + name: "\0B" for name in _CONTAINERS.split() for slash in ("", "/")},
-    **{slash + name: " " for name in ("br", "label", "button", "iframe") for slash in ("", "/")},
+    **{slash + name: " " for name in _SPACED.split() for slash in ("", "/")},
     **{name: f"\0{code}" for name, code in _FIRM.items()},
     **{f"/{name}": "\0E" for name in _FIRM},
     **{"table": "\0E", "/table": "\0E", "li": "\0L", "/li": "\0l", "td": _CELL, "th": _CELL},
+    **{"sup": _RAISED, "/sup": _RAISED},
+    **dict.fromkeys(("del", "s", "strike"), _STRIKE),
+    **dict.fromkeys(("/del", "/s", "/strike"), _UNSTRIKE),
 }
 _BOUNDARIES = re.compile(r"(\0[^|](?:\s*+\0[^|])*+)")
 _INLINE_MARK = re.compile(r"<([^>]*+)>")
-_IMAGE = '"'
+# What an inline mark opens with, when it is not a link's target.
+_IMAGE, _STRUCK = '"', "\n"
+_SET_APART = {_IMAGE: "image", _STRUCK: STRUCK}
+_IMAGE_MARK = re.compile(r'<"([^>]*+)>')
+_LINE_END = re.compile(r"(?<!<)\n")
+_EXPONENT = re.compile(r"\0\^(?<=\d\0\^)([-−–]?\d+)\0\^")
+_SUPERSCRIPTS = str.maketrans("0123456789-−–", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻⁻")
+_STRUCK_STRETCH = re.compile(r"\0\((.*?)(?:\0\)|\Z)", re.S)
+_ANY_MARK = re.compile(r"(\0.|<[^>]*+>)")
+# Inline elements that style sheets show apart from the word before them.
+_STANDS_APART = re.compile(r' class="(?:[^"]* )?(?:btn|label|badge|fn-lnk)[ "]|display: ?block')
 # Web components of the GC Design System carry their visible text in attributes.
 _COMPONENT_TEXT = re.compile(r' (?:[\w-]+-title|heading|description|label|legend|hint)="([^"]*)"')
 
@@ -43,39 +57,69 @@ def cut_into_blocks(pieces: Pieces, resolve: Resolve) -> list[Block]:
     blocks: list[Block] = []
     # An icon's link has no text of its own, and goes with what follows.
     links: tuple[str, ...] = ()
-    for kind, line in _lines("".join(marked)):
-        described = ""
+    for kind, line in _lines(_with_strikes(_with_exponents("".join(marked)))):
+        apart: list[str] = []
         if "<" in line:
-            inline = _INLINE_MARK.split(line)
+            # In a table, an image's meaning depends on the cell that it is in.
+            inline = _INLINE_MARK.split(_IMAGE_MARK.sub(r" \1 ", line) if kind == "row" else line)
             line, hrefs = "".join(inline[::2]), inline[1::2]
-            if images := [mark[1:] for mark in hrefs if mark[:1] == _IMAGE]:
-                described = _text(" ".join(images))
-                hrefs = [mark for mark in hrefs if mark[:1] != _IMAGE]
+            if apart := [mark for mark in hrefs if mark[:1] in _SET_APART]:
+                hrefs = [mark for mark in hrefs if mark[:1] not in _SET_APART]
             links += tuple(filter(None, map(resolve, hrefs)))
         if text := _cells(line, kind) if "\0" in line else _text(line):
             blocks.append(tuple.__new__(Block, (kind, text, links)))
             links = ()
-        if described:
-            blocks.append(Block("image", described, links))
-            links = ()
+        for code, its_kind in _SET_APART.items() if apart else ():
+            if text := _text(" ".join(mark[1:] for mark in apart if mark[0] == code)):
+                blocks.append(Block(its_kind, text, links))
+                links = ()
     return [*blocks, Block("link", "", links)] if links else blocks
+
+
+def _with_exponents(marked: str) -> str:
+    """Ten to the fifth must not read as 105."""
+    if _RAISED not in marked:
+        return marked
+    raised = _EXPONENT.sub(lambda found: found[1].translate(_SUPERSCRIPTS), marked)
+    return raised.replace(_RAISED, "")
+
+
+def _with_strikes(marked: str) -> str:
+    def struck(stretch: re.Match[str]) -> str:
+        parts = _ANY_MARK.split(stretch[1])
+        parts[::2] = (
+            f"<{_STRUCK}{' '.join(text.split())}> " if text.strip() else text for text in parts[::2]
+        )
+        return "".join(parts)
+
+    if _STRIKE in marked:
+        marked = _STRUCK_STRETCH.sub(struck, marked).replace(_STRIKE, "")
+    return marked.replace(_UNSTRIKE, "")
 
 
 def _mark(tag: str) -> str:
     name = name_of(tag)
-    if name in ("a", "area", "gcds-link", "/gcds-link"):
-        return _link_mark(tag)
+    if name == "optgroup":
+        return f"\0B{attribute(tag, 'label')}\0B"
     if name in _MARKS_BY_NAME:
         return _MARKS_BY_NAME[name]
-    if name == "img":
-        return f"<{_IMAGE}{attribute(tag, 'alt')}>".replace("\n", " ")
+    if name == "img" or ' role="img"' in tag:
+        described = attribute(tag, "alt") or attribute(tag, "aria-label")
+        return f"<{_IMAGE}{described}>".replace("\n", " ")
     if name == "input":
-        kind = attribute(tag, "type")
-        label = attribute(tag, "value") if kind in ("submit", "button", "reset") else ""
-        return "" if kind == "hidden" else f" {label} "
-    if name.startswith(("gcds-", "/gcds-")):
+        return _input_mark(tag)
+    if name.startswith(("gcds-", "/gcds-")) and not name.endswith("gcds-link"):
         return " ".join([_link_mark(tag), *_COMPONENT_TEXT.findall(tag), ""])
-    return ""
+    space = " " if _STANDS_APART.search(tag) else ""
+    return space + _link_mark(tag) if name in ("a", "area", "gcds-link") else space
+
+
+def _input_mark(tag: str) -> str:
+    kind = attribute(tag, "type").lower()
+    # What can be typed over is often filled in for the visitor.
+    is_fixed = kind in ("submit", "button", "reset") or ' readonly="' in tag
+    shown = attribute(tag, "value" if is_fixed else "placeholder")
+    return "" if kind == "hidden" else f" {shown} "
 
 
 def _link_mark(tag: str) -> str:
@@ -106,7 +150,7 @@ def _lines(marked: str) -> Iterator[tuple[str, str]]:
         yield kind, line
         kind, line = following if is_firm or kind != "pre" else kind, inline
         if kind == "pre":
-            *written, line = inline.split("\n")
+            *written, line = _LINE_END.split(inline)
             yield from ((kind, each) for each in written)
     yield kind, line
 

@@ -17,7 +17,11 @@ _CLASSES = (
     "pagedetails wb-share gc-rprt-prblm gc-pft gc-pg-hlpfl gcweb-menu breadcrumb breadcrumbs "
     "datemod cookie-banner cookie-consent skip-link"
 )
-_NOISE = {"id": frozenset(_IDS.split()), "class": frozenset(_CLASSES.split())}
+_NOISE = {
+    "id": frozenset(_IDS.split()),
+    "class": frozenset(_CLASSES.split()),
+    "aria-label": frozenset(("breadcrumb", "breadcrumbs")),
+}
 NOISE_TAGS = ["gcds-date-modified", "gcds-breadcrumbs", "gcds-header", "gcds-footer"]
 # Removed only from a page that does not mark its content.
 OUTER_CHROME = ", ".join(
@@ -25,9 +29,11 @@ OUTER_CHROME = ", ".join(
         "nav, body > header, body > footer, body > div > header, body > div > footer",
         "[role=banner], [role=navigation], [role=contentinfo], [role=search]",
         "#cn-head, #cn-foot, #cn-left-col, #cn-skip-head, #wb-head, #wb-foot, #wb-skip",
-        "div.fip, div.cmb, div.cmb2, div.left, div.navaid, div.core > div.banner, div.sphinxsidebar",
+        "div.fip, div.cmb, div.cmb2, div.navaid, div.core > div.banner",
+        "div.core > div.left, div.colLayout > div.left",
         "#header, #footer, #nav, #navigation, #menu, #navbar, #breadcrumb, #breadcrumbs, #masthead",
-        "div.footer, div.site-header, div.site-footer, div.navbar",
+        "div.footer, .site-header, .site-footer, div.navbar",
+        "#sidebar-first, #sidebar-second, .widget-area, div.sphinxsidebar",
     ]
 )
 

@@ -3,38 +3,34 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from healtharchive_assets.snapshots import chrome
 from healtharchive_assets.snapshots.blocks import cut_into_blocks
-from healtharchive_assets.snapshots.page import Block, Page, language_code, one_line
-from healtharchive_assets.snapshots.serialised import HREF, Pieces, unescaped
+from healtharchive_assets.snapshots.content import take_body, take_content, take_out
+from healtharchive_assets.snapshots.dates import date_in, marked_date, without_date_lines
+from healtharchive_assets.snapshots.page import Page, language_code, one_line
+from healtharchive_assets.snapshots.serialised import HREF, unescaped
 from resources import urls
 from resources.markup import REFRESH_URL, parse_html
 
-_DATE_LABEL = (
-    r"(?:date (?:last )?modified|(?:page )?last modified|date de (?:la )?(?:dernière )?modification"
-    r"|dernière modification)\s*:?\s*"
+_ARCHIVED_TITLE = re.compile(
+    r"^\[archiv(?:ed|ée?)|^archiv(?:ed|ée?)\s*(?:[-–—:]|\d|\()|[\[(]archiv(?:ed|ée?)[\])]", re.I
 )
-_DATE_LINE = re.compile(_DATE_LABEL + r"(\d[\d/. -]{5,9}\d|[\w,. ]{3,14} \d{4})?\.?$", re.I)
-_DATE_MARKERS = (
-    '="dateModified"',
-    "<gcds-date-modified",
-    '="wb-dtmd"',
-    '="gcwu-date-mod"',
-    "Date Modified:",
-    "Date de modification",
-)
-_ISO_DATE = re.compile(r"(\d{4})[-/‑](\d\d)[-/‑](\d\d)")
-_ARCHIVED_TITLE = re.compile(r"\[archiv(?:ed|ée?)|archiv(?:ed|ée?)\s*(?:[-–—:]|\d|\()", re.I)
 _ARCHIVED_NOTICE = re.compile(
     r"we have archived this page|this (?:web )?(?:page|content) has been archived"
-    r"|^archived (?:content|information)$|information identified as archived"
-    r"|^(?:information|contenu) archivée?(?: dans le web)?$|cette page (?:web )?a été archivée"
+    r"|information identified as archived|^(?:information|contenu) archivée? dans le web$"
+    r"|cette page (?:web )?a été archivée"
     r"|nous avons archivé cette page",
     re.M,
+)
+_ARCHIVED_HEADINGS = frozenset(
+    ("archived content", "archived information", "information archivée", "contenu archivé")
+)
+_LANGUAGE_TOGGLE = (
+    "#wb-lng a[href], #gcwu-gcnb-lang a[href], #cn-cmb1 a[href], div.cmb a[href][lang], "
+    "gcds-header[lang-href]"
 )
 _PLAIN_RELATIVE = re.compile(r"((?:\.\./)*)((?:[\w-][\w.-]*+/?)++)(?:#.*)?", re.ASCII).fullmatch
 _WAYBACK_PREFIX = re.compile(
@@ -60,15 +56,24 @@ def read_html(
     page.requisites += filter(None, map(targets.web_address, sources))
     if "<gcds-" in html:
         tree.strip_tags(chrome.NOISE_TAGS)
-    set_aside = [_take_out(tree.css(selector)) for selector in ignore_selectors]
-    content = _body(tree, set_aside) if whole_page else _take_content(tree, set_aside)
-    page.blocks = _without_date_lines(cut_into_blocks(content, targets.in_content), page)
+    set_aside = [take_out(tree.css(selector)) for selector in ignore_selectors]
+    content = (take_body if whole_page else take_content)(tree, set_aside)
+    blocks = cut_into_blocks(content, targets.in_content)
+    page.blocks, shown = without_date_lines(blocks, marked_date(html))
+    page.date_modified = shown or page.date_modified
     _read_links(tree, "".join(set_aside), targets, page)
     page.title = page.title or next((b.text for b in page.blocks if b.kind == "h1"), None)
-    opening = "\n".join([block.text for block in page.blocks[:12]])[:2000].lower()
-    page.is_archived |= "archiv" in opening and bool(_ARCHIVED_NOTICE.search(opening))
-    page.is_archived |= bool(_ARCHIVED_TITLE.match(page.title or ""))
+    page.is_archived = page.is_archived or _says_it_is_archived(page)
     return page
+
+
+def _says_it_is_archived(page: Page) -> bool:
+    opening = "\n".join([block.text for block in page.blocks[:12]])[:2000].lower()
+    # Further down, a heading such as "Archived content" stands over a list of other pages.
+    in_content = "archiv" in opening and (
+        _ARCHIVED_NOTICE.search(opening) or _ARCHIVED_HEADINGS & {*opening.split("\n")[:3]}
+    )
+    return bool(in_content or _ARCHIVED_TITLE.search(page.title or ""))
 
 
 class _Targets:
@@ -98,11 +103,12 @@ class _Targets:
         target = self.web_address(href)
         if target is None:
             contact = "".join(href.split())
-            return contact if contact[:7].lower().startswith(("mailto:", "tel:")) else None
+            return contact if contact[:7].lower().startswith(("mailto:", "tel:", "ftp:")) else None
         self.seen_in_content.append(target)
         # Anchors within the page are often generated, and lead nowhere else.
         if target == self._url or target.endswith(_SCRAMBLED_EMAIL):
             return None
+        target = urls.page_group(target) if "?" in target else target
         fragment = "".join(href.partition("#")[2].split()) if "#" in href else ""
         return f"{target}#{fragment}" if fragment else target
 
@@ -119,6 +125,7 @@ def _read_links(tree: LexborHTMLParser, set_aside: str, targets: _Targets, page:
     """By now the tree holds only what was neither content nor set aside."""
     hrefs = [*map(unescaped, HREF.findall(set_aside))]
     hrefs += [node.attrs.get("href") or "" for node in tree.tags("a")]
+    hrefs += [node.attrs.get("src") or "" for node in tree.tags("frame")]
     page.links = dict.fromkeys(filter(None, map(targets.web_address, hrefs)), False)
     page.links.update(dict.fromkeys(targets.seen_in_content, True))
 
@@ -145,7 +152,7 @@ def _read_head(tree: LexborHTMLParser, url: str, page: Page) -> str:
         name = (meta.get("name") or meta.get("http-equiv") or meta.get("property") or "").lower()
         content = meta.get("content") or ""
         if name in ("dcterms.modified", "dc.date.modified", "article:modified_time"):
-            page.date_modified = _date(content)
+            page.date_modified = date_in(content)
         elif name in ("dcterms.language", "dc.language", "content-language"):
             page.declared_language = page.declared_language or language_code(content)
         elif name == "refresh" and (refresh := REFRESH_URL.match(content)):
@@ -164,86 +171,11 @@ def _read_head(tree: LexborHTMLParser, url: str, page: Page) -> str:
 
 
 def _read_furniture(tree: LexborHTMLParser, html: str, base: str, page: Page) -> None:
-    """Take the date, archive banner and language toggle before they are removed as chrome."""
-    for marker in _DATE_MARKERS:
-        # The date stands at the foot of the page, so looking from there is quickest.
-        if (at := html.rfind(marker)) >= 0 and (shown := _date(html[at : at + 200])):
-            page.date_modified = shown
-            break
+    """Take the archive banner and language toggle before they are removed as chrome."""
     if "gc-archv" in html or 'id="archived"' in html:
         banner = tree.css_first(".gc-archv, section#archived, div#archived")
         page.is_archived = banner is not None and "archiv" in banner.text().lower()
     if page.translation_url is None and page.declared_language in ("en", "fr"):
-        toggle = tree.css_first("#wb-lng a[href], #gcwu-gcnb-lang a[href], #cn-cmb1 a[href]")
-        page.translation_url = _resolve(toggle.attrs.get("href") or "", base) if toggle else None
-
-
-def _date(text: str) -> date | None:
-    match = _ISO_DATE.search(text)
-    try:
-        return date(int(match[1]), int(match[2]), int(match[3])) if match else None
-    except ValueError:
-        return None
-
-
-def _take_content(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
-    for landmark in ("main", "[role=main]", chrome.OLDER_CONTENT):
-        html = _take_out(tree.tags("main") if landmark == "main" else tree.css(landmark))
-        content, widgets = chrome.without_noise(html)
-        set_aside.append(widgets)
-        if any(map(str.strip, content[::2])):
-            return content
-    set_aside.append(_take_out(tree.css(chrome.OUTER_CHROME)))
-    return _body(tree, set_aside)
-
-
-def _body(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
-    content, widgets = chrome.without_noise((tree.body and tree.body.html) or "")
-    set_aside.append(widgets)
-    return content
-
-
-def _outermost(nodes: list[LexborNode]) -> list[LexborNode]:
-    if len(nodes) < 2:
-        return nodes
-    by_id = {node.mem_id: node for node in nodes}
-
-    def nested(node: LexborNode | None) -> bool:
-        while node is not None and (node := node.parent) is not None:
-            if node.mem_id in by_id:
-                return True
-        return False
-
-    return [node for node in by_id.values() if not nested(node)]
-
-
-def _take_out(nodes: list[LexborNode]) -> str:
-    """Remove elements from their tree, and return their markup."""
-    html = ""
-    for node in _outermost([node for node in nodes if node.tag not in ("html", "body")]):
-        html += node.html or ""
-        node.decompose(recursive=False)
-    return html
-
-
-def _without_date_lines(blocks: list[Block], page: Page) -> list[Block]:
-    """Drop a "Date modified" line that no markup singles out."""
-    ends = (
-        range(len(blocks))
-        if len(blocks) < 16
-        else [*range(4), *range(len(blocks) - 12, len(blocks))]
-    )
-    dropped = set()
-    for index in ends:
-        text = blocks[index].text
-        if len(text) < 60 and (line := _DATE_LINE.match(text.replace("\t", " "))):
-            following = blocks[index + 1].text if index + 1 < len(blocks) else ""
-            if not line[1] and _ISO_DATE.fullmatch(following):
-                dropped |= {index, index + 1}
-                text = following
-            elif line[1]:
-                dropped.add(index)
-            page.date_modified = _date(text) or page.date_modified
-    return (
-        [block for index, block in enumerate(blocks) if index not in dropped] if dropped else blocks
-    )
+        toggle = tree.css_first(_LANGUAGE_TOGGLE)
+        href = toggle and (toggle.attrs.get("href") or toggle.attrs.get("lang-href"))
+        page.translation_url = _resolve(href, base) if href else None

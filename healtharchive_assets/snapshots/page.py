@@ -10,50 +10,13 @@ from typing import NamedTuple
 NORMALIZATION_VERSION = "v2"
 SNIPPET_LENGTH = 280
 HEADING_KINDS = frozenset(("h1", "h2", "h3", "h4", "h5", "h6"))
+# The kind of a block that holds the text struck out of the line before it.
+STRUCK = "struck"
 
 _INVISIBLE = ("\u00ad", "\u200b", "\u200c", "\u200e", "\u200f", "\u2060", "\ufeff")
-_FRENCH = frozenset(
-    [
-        "le",
-        "la",
-        "les",
-        "des",
-        "du",
-        "et",
-        "est",
-        "une",
-        "pour",
-        "dans",
-        "que",
-        "qui",
-        "sur",
-        "au",
-        "aux",
-        "vous",
-        "par",
-        "de",
-    ]
-)
-_ENGLISH = frozenset(
-    [
-        "the",
-        "and",
-        "of",
-        "to",
-        "is",
-        "for",
-        "that",
-        "with",
-        "are",
-        "you",
-        "your",
-        "this",
-        "from",
-        "be",
-        "or",
-        "in",
-    ]
-)
+_FRENCH = "le la les des du et est une pour dans que qui sur au aux vous par de"
+_ENGLISH = "the and of to is for that with are you your this from be or in"
+_COMMON_WORDS = frozenset(_FRENCH.split()), frozenset(_ENGLISH.split())
 _LANGUAGE_TAG = re.compile(r"\s*([a-z]{2,3})(?![a-z])", re.I)
 _TWO_LETTER = {"eng": "en", "fra": "fr", "fre": "fr"}
 
@@ -91,7 +54,7 @@ def visible(text: str) -> str:
     for character in _INVISIBLE:
         if character in text:
             text = text.replace(character, "")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text).replace("\u2010", "-").replace("\u2011", "-")
 
 
 def one_line(text: str) -> str:
@@ -109,7 +72,7 @@ def language_of(page: Page, header: str, text: str) -> str:
     if declared:
         return declared
     words = re.findall(r"\w+", text[:4000].lower())
-    french, english = (sum(word in common for word in words) for common in (_FRENCH, _ENGLISH))
+    french, english = (sum(word in common for word in words) for common in _COMMON_WORDS)
     return "und" if french == english else "fr" if french > english else "en"
 
 

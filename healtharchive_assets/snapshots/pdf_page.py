@@ -1,8 +1,13 @@
 """What a PDF says, as paragraphs."""
 
+import ctypes
+import hashlib
 import re
+from collections.abc import Iterator
+from typing import Any
 
 from healtharchive_assets.snapshots.page import Block, Page, language_code, one_line
+from resources import urls
 from resources.warc.payload import LimitError
 
 MAX_PDF_PAGES = 5000
@@ -24,18 +29,35 @@ def read_pdf(data: bytes) -> Page:
         with pypdfium2.PdfDocument(data) as document:
             if len(document) > MAX_PDF_PAGES:
                 raise LimitError(f"the PDF has more than {MAX_PDF_PAGES:,} pages")
-            blocks = []
+            blocks: list[Block] = []
+            links: list[str] = []
             for sheet in document:
                 blocks += _paragraphs(sheet.get_textpage().get_text_range())
+                links += _link_targets(document, sheet)
                 sheet.close()
             title = one_line(document.get_metadata_value("Title"))
     except pypdfium2.PdfiumError as error:
         raise UnreadableError(f"the PDF cannot be opened: {error}") from None
     if not title or _FILE_NAME_TITLE.search(title):
         title = blocks[0].text[:200] if blocks else title
+    # Only its bytes can tell that a scan has changed.
+    links += [] if blocks else [f"sha256:{hashlib.sha256(data).hexdigest()}"]
+    # Links come last and once each, because rewrapping moves them between lines and sheets.
+    blocks += [Block("link", "", tuple(dict.fromkeys(links)))] if links else []
     declared = _LANGUAGE.search(data)
     language = language_code(declared[1].replace(b"\0", b"").decode()) if declared else None
     return Page(title=title or None, blocks=blocks, declared_language=language)
+
+
+def _link_targets(document: Any, sheet: Any) -> Iterator[str]:
+    from pypdfium2 import raw
+
+    position, link = ctypes.c_int(0), raw.FPDF_LINK()
+    while raw.FPDFLink_Enumerate(sheet, position, link):
+        action, uri = raw.FPDFLink_GetAction(link), ctypes.create_string_buffer(urls.MAX_URL_LENGTH)
+        raw.FPDFAction_GetURIPath(document, action, uri, len(uri))
+        if target := urls.normalise(uri.value.decode(errors="replace")):
+            yield urls.page_group(target)
 
 
 def _paragraphs(text: str) -> list[Block]:

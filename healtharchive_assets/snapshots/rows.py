@@ -13,12 +13,12 @@ import pyarrow as pa
 
 from healtharchive_assets.snapshots import page_state
 from healtharchive_assets.snapshots.html_page import read_html
-from healtharchive_assets.snapshots.page import Block, Page, language_of, snippet_of
+from healtharchive_assets.snapshots.page import STRUCK, Block, Page, language_of, snippet_of
 from healtharchive_assets.snapshots.pdf_page import UnreadableError, read_pdf
 from resources import urls
 from resources.lake.tables import BLOCK, SCHEMAS
 from resources.warc.charsets import decode_text
-from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body
+from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body, is_binary
 from resources.warc.reader import Record, clean_uri, parse_date
 
 HTML_TYPES = ("text/html", "application/xhtml+xml")
@@ -33,8 +33,12 @@ _VAGUE_TYPES = (
     "unk",
 )
 _HTML_OPENING = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*<(?:!doctype|!--|html|head|body|title|p|h1|div)", re.I
+    rb"(?:\xef\xbb\xbf)?\s*<(?:!doctype|!--|html|head|body|title|meta|p|h1|div"
+    rb"|\?xml[^>]*>\s*<(?:!doctype )?html)",
+    re.I,
 )
+# In XHTML these are whole elements; to an HTML parser each would swallow the rest of the page.
+_SELF_CLOSED = re.compile(r"(<(script|style|title|textarea|iframe)(?:\s[^<>]*)?)/>")
 
 Row = dict[str, Any]
 
@@ -71,7 +75,12 @@ def read_page(
         return Page()
     if media_type == PDF_TYPE:
         return read_pdf(body)
-    return read_html(decode_text(body, content_type), url, selectors)
+    if is_binary(body):
+        raise UnreadableError("the body is not text, in any known compression")
+    html = decode_text(body, content_type)
+    return read_html(
+        _SELF_CLOSED.sub(r"\1></\2>", html) if "xhtml" in media_type else html, url, selectors
+    )
 
 
 class Rows:
@@ -179,13 +188,12 @@ class Rows:
         text = "\n".join([block[1] for block in page.blocks])
         if page.refresh_url and self._group(page.refresh_url) != row["normalized_url_group"]:
             row["redirect_url_group"] = row["redirect_url_group"] or self._group(page.refresh_url)
-        redirects = row["redirect_url_group"] is not None
-        state, reason = page_state.judge(row["status_code"], page, text, redirects)
+        state, reason = page_state.judge(row["status_code"], page, text, row["redirect_url_group"])
         if fault and state == page_state.OK:
             state, reason = page_state.ERROR, fault
         text_hash = hashlib.sha256(text.encode())
         blocks_hash = text_hash.copy()
-        targets = [" ".join(block[2]) for block in page.blocks]
+        targets = [" ".join(links) + "-" * (kind == STRUCK) for kind, _, links in page.blocks]
         blocks_hash.update("\n".join(["", page.title or "", *targets]).encode())
         row.update(
             page_state=state,
@@ -262,6 +270,8 @@ def _shortfall(record: Record, message: Message, body: bytes, cut_short: bool) -
     ending = body[-2048:].lower()
     if b"</html>" in ending or b"%%eof" in ending:
         return None
+    if "warc-segment-number" in record.headers:
+        return "the body continues in other records, which are not joined"
     if "warc-truncated" in record.headers:
         return f"the crawler kept only part of the body ({record.headers['warc-truncated']})"
     declared = message.get("content-length")

@@ -11,6 +11,7 @@ _DECLARATION = re.compile(
     rb"""|^@charset "([\w-]+)""",
     re.I,
 )
+_ACCENTED = re.compile("[À-ÿ]")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -44,7 +45,8 @@ def decode_text(body: bytes, content_type: str = "") -> str:
         pass
     lenient = body.decode(errors="replace")
     broken = lenient.count("\ufffd")
-    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 3 * broken > 0:
+    whole = len(lenient) - len(lenient.encode("ascii", "ignore")) - broken
+    if broken and (whole > 2 * broken or len(_ACCENTED.findall(lenient)) >= broken):
         return body.decode(errors="as-windows-1252")  # UTF-8 with stray bytes pasted in.
     for label in _labels(body, content_type):
         found = webencodings.lookup(label)

@@ -1,5 +1,6 @@
 """The HTTP message inside a record, read by what its bytes are and not by what its headers say."""
 
+import codecs
 import re
 import zlib
 from collections.abc import Callable
@@ -16,6 +17,7 @@ _STATUS_LINE = re.compile(rb"[\r\n]*HTTP/[\d.]+ +(\d+)[^\n]*(?:\n|$)", re.I)
 _HEAD_END = re.compile(rb"\n\r*\n")
 _CHUNK_SIZE = re.compile(rb"([0-9a-fA-F]{1,8}) *(?:;[^\n]*)?\r?\n")
 _CHUNK_END = re.compile(rb"\r?\n")
+_CONTROLS = re.compile(rb"[\0-\x08\x0e-\x1a]")
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
@@ -66,14 +68,15 @@ def parse_message(record: Record) -> Message:
 
 def decode_body(message: Message, body: bytes) -> tuple[bytes, bool]:
     """The body without transfer and content codings, and whether it proved to be cut short."""
-    cut_short = False
-    if "chunked" in message.get("transfer-encoding").lower():
+    cut_short, is_page = False, "html" in (message.mime_type or "")
+    if "chunked" in message.get("transfer-encoding").lower() or (
+        is_page and body.endswith(b"\r\n0\r\n\r\n")
+    ):
         body, cut_short = _dechunk(body)
     codings = re.findall(r"[\w-]+", message.get("content-encoding").lower())[-4:]
-    if not codings and "html" in (message.mime_type or ""):
-        codings = ["identity"]  # Pages are also stored compressed with no header to say so.
-    for coding in reversed(codings):
-        for inflate in _candidates(coding, body):
+    # Pages are also stored compressed once more than their headers say.
+    for coding in [*reversed(codings), *(["identity"] if is_page else [])]:
+        for inflate in _candidates(coding, body, is_page):
             try:
                 decoded, finished = inflate(body)
             except (zlib.error, isal_zlib.error, brotli.error, zstandard.ZstdError):
@@ -82,14 +85,18 @@ def decode_body(message: Message, body: bytes) -> tuple[bytes, bool]:
             if len(decoded) > MAX_DECODED_BYTES:
                 raise LimitError(f"the body decodes to more than {MAX_DECODED_BYTES >> 20} MB")
             # Deflate and Brotli have no signature, and can make something of plain text.
-            if finished or (decoded and not _looks_like_text(body)):
+            is_named = coding != "identity" or inflate in (_gunzip, _unzstd)
+            if finished or (decoded and is_named and _CONTROLS.search(body, 0, 1024)):
                 body, cut_short = decoded, cut_short or not finished
                 break
     return body, cut_short
 
 
-def _looks_like_text(body: bytes) -> bool:
-    return not re.search(rb"[\0-\x08\x0e-\x1a]", body[:1024])
+def is_binary(body: bytes) -> bool:
+    """Text has a stray control character at most. NULs do not count, since UTF-16 has many."""
+    opening = body[:1024].replace(b"\0", b"")
+    is_utf16 = body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return not is_utf16 and len(_CONTROLS.findall(opening)) > 2 + len(opening) // 30
 
 
 def _dechunk(body: bytes) -> tuple[bytes, bool]:
@@ -112,14 +119,15 @@ def _dechunk(body: bytes) -> tuple[bytes, bool]:
 Inflate = Callable[[bytes], tuple[bytes, bool]]
 
 
-def _candidates(coding: str, body: bytes) -> list[Inflate]:
+def _candidates(coding: str, body: bytes, is_page: bool) -> list[Inflate]:
     if body.startswith(GZIP_MAGIC):
         return [_gunzip]
     if body.startswith(_ZSTD_MAGIC):
         return [_unzstd]
-    if coding == "deflate":
-        return [lambda data: _inflate(data, 15), lambda data: _inflate(data, -15)]
-    return [_unbrotli] if coding == "br" and body else []
+    deflate: list[Inflate] = [lambda data: _inflate(data, 15), lambda data: _inflate(data, -15)]
+    if coding == "identity" and is_page and _CONTROLS.search(body, 0, 256):
+        return [deflate[0], _unbrotli, deflate[1]]
+    return deflate if coding == "deflate" else [_unbrotli] if coding == "br" and body else []
 
 
 def _gunzip(data: bytes) -> tuple[bytes, bool]:

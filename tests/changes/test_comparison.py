@@ -77,7 +77,10 @@ def test_noise_is_never_a_change(content, random):
         ).format(word)
 
     def version(body, n):
-        link = f'<p><a href="/more?id=1&amp;utm_campaign={n}&amp;PHPSESSID={n}">More</a></p>'
+        query = ["id=1&amp;part=2", "part=2&amp;id=1"]
+        link = (
+            f'<p><a href="/more?{query[n - 1]}&amp;utm_campaign={n}&amp;PHPSESSID={n}">More</a></p>'
+        )
         widgets = f'<script>t={n}</script><div id="gc-pft">Helpful? {n}</div><input type="hidden" value="{n}">'
         html = page(body + link + widgets, modified=f"202{n}-01-01")
         return html.replace("<main>", f"<header>Menu {n}</header><main>").replace(
@@ -108,11 +111,44 @@ def test_the_lines_account_for_both_pages_exactly_once(old, new):
         ("10", "75", [("10", "75")]),
         ("About 10,000 cases were seen.", "About 10000 cases were seen.", []),
         ("Take 10 mg daily.", "Take 10 mg weekly.", []),
+        ("Take 10 mg", "Adults over 65 take 20 mg", [("10 mg", "20 mg")]),
+        ("Ages 1, 2 and 3", "Ages 2, 3 and 4", [("1", "2"), ("2", "3"), ("3", "4")]),
+        ("Fee $10 for adults", "Fee $20 for adults", [("$10", "$20")]),
+        ("At 5:50pm", "At 5:45 pm", [("5:50pm", "5:45 pm")]),
+        ("Limit 10<sup>5</sup> CFU", "Limit 105 CFU", [("10⁵ CFU", "105 CFU")]),
+        ("Take .5 mg", "Take 5 mg", [(".5 mg", "5 mg")]),
+        ("Take 1 1/2 tablets", "Take 11/2 tablets", [("1 1/2 tablets", "11/2 tablets")]),
+        ("Take ½ tablet", "Take ¼ tablet", [("½ tablet", "¼ tablet")]),
+        ("Store at -20°C", "Store at 20°C", [("-20°C", "20°C")]),
+        ("Store at 20°C", "Store at 20°F", [("20°C", "20°F")]),
+        ("Give 10 mg/kg", "Give 10 mg/lb", [("10 mg/kg", "10 mg/lb")]),
+        ("Wait 10 days", "Wait 10 to 14 days", [("10 days", "10 to 14 days")]),
+        ("Get two doses", "Get 3 doses", [("two doses", "3 doses")]),
+        ("Get two doses of .5 mg or 10 mcg", "Get 2 doses of 0.50 mg or 10 µg", []),
+        ("Wait 14 days Footnote 1", "Wait 14 days Footnote 2", []),
+        ("In 3 provinces", "In 12 hospitals today", []),
     ],
 )
 def test_changed_numbers_come_with_both_values(old, new, numbers):
     measured = measure(between(page(f"<p>{old}</p>"), page(f"<p>{new}</p>")))
     assert [(n["before"], n["after"]) for n in measured["number_changes"]] == numbers
+
+
+def test_rows_that_are_ranked_again_keep_their_number_changes():
+    old, new = (
+        page(
+            "<table>" + "".join(f"<tr><td>{name}<td>{cases}" for name, cases in ranked) + "</table>"
+        )
+        for ranked in ([("Ontario", 10), ("Yukon", 8)], [("Yukon", 30), ("Ontario", 20)])
+    )
+    found = measure(between(old, new))["number_changes"]
+    assert {(n["before"], n["after"]) for n in found} == {("10", "20"), ("8", "30")}
+
+
+def test_striking_a_line_out_is_a_change():
+    measured = measure(between(page("<p>Wear masks.</p>"), page("<p><del>Wear masks.</del></p>")))
+    assert measured["added_text"] == "[Struck out] Wear masks."
+    assert measured["removed_words"] == ["masks", "wear"]
 
 
 def test_a_reordered_block_is_moved_and_not_added_or_removed():

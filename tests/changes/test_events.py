@@ -6,6 +6,7 @@ from tests.support.chain import load, new_archive, pairs, rows
 from tests.support.site import page
 from tests.support.warcs import moved, response
 
+BANNER = '<section id="archived">Archived</section>'
 NOTICE = "<p>We have archived this page.</p>"
 
 
@@ -47,6 +48,33 @@ HISTORY = {
     "new-a": ([None, ok("Rest for 7 days"), ok("Rest for 7 days")], ["moved", "unchanged"]),
     "old-b": ([ok("same text"), status("404 No"), None], ["moved", None]),
     "new-b": ([None, ok("same text"), None], ["moved", None]),
+    "alias-1": ([ok("k 1"), to("/hop-1"), None], ["moved", None]),
+    "alias-2": ([ok("k 1"), to("/far"), None], ["moved", None]),
+    "hop-1": ([None, to("/hop-2"), None], ["new_page", None]),
+    "hop-2": ([None, to("/far"), None], ["new_page", None]),
+    "far": ([None, ok("k 2"), None], ["moved", None]),
+    "old/c": (
+        [ok('<a href="d">d</a> <a href="//b.ca/1">form</a>'), to("/new/c"), None],
+        ["moved", None],
+    ),
+    "new/c": ([None, ok('<a href="d">d</a> <a href="//b.ca/2">form</a>'), None], ["moved", None]),
+    "to-404": ([ok("l"), to("/errors/404.html"), to("/errors/404.html")], ["removed", "unchanged"]),
+    "to-gone": ([ok("m"), to("/stays-gone"), ok("m")], ["removed", "restored"]),
+    "marked": (
+        [
+            ok("n", modified="2020-01-01"),
+            None,
+            lambda url, date: response(
+                url, BANNER + page("<p>n</p>", modified="2020-01-01"), date=date
+            ),
+        ],
+        [None, "updated"],
+    ),
+    "late-en": (
+        [twin("o", "en", "late-fr", "fr"), None, twin("p", "en", "late-fr", "fr")],
+        [None, "updated"],
+    ),
+    "late-fr": ([twin(t, "fr", "late-en", "en") for t in "qrr"], ["updated", "unchanged"]),
     "copy": ([None, ok("a"), None], ["new_page", None]),
     "detour": ([ok("i"), to("/detour?utm_source=x"), ok("i")], ["unchanged", "unchanged"]),
     "shelved": ([ok("j"), ok(f"{NOTICE}j"), ok(f"{NOTICE}j")], ["updated", "unchanged"]),
@@ -114,17 +142,32 @@ def test_an_edit_made_during_a_move_is_not_missed(archive):
     )
 
 
+def test_a_moved_pages_own_links_move_with_it_and_others_are_compared(archive):
+    assert event(archive, "new/c", 2023)["added_text"] == "d form <http://b.ca/2>"
+    assert event(archive, "far", 2023)["number_changes"] == [{"before": "1", "after": "2"}]
+
+
+def test_an_edit_is_found_though_the_site_went_over_to_https_without_a_redirect(root):
+    archive = new_archive(root)
+    load(archive, [ok("Take 10 mg")("http://a.ca/p", "2022-01-01")])
+    load(archive, [ok("Take 20 mg")("https://www.a.ca/p", "2023-01-01")])
+    assert pairs(archive, "SELECT year, summary FROM changes")[2023] == (
+        "Page moved: from http://a.ca/p, 1 line edited, 10 mg → 20 mg"
+    )
+
+
 def test_signals(archive):
     def flagged(signal):
         return [
             tuple(r.values())
             for r in rows(
-                archive, f"SELECT normalized_url_group[13:], year FROM changes WHERE {signal}"
+                archive,
+                f"SELECT normalized_url_group[13:], year FROM changes WHERE {signal} ORDER BY 2",
             )
         ]
 
     assert flagged("silent_edit") == [("edited", 2023)]
-    assert flagged("newly_archived") == [("shelved", 2023)]
+    assert flagged("newly_archived") == [("shelved", 2023), ("marked", 2024)]
     assert flagged("translation_drift") == [("en", 2023)]
     assert event(archive, "edited", 2023)["summary"] == "Updated: 1 line edited, 10 mg → 20 mg"
 

@@ -1,5 +1,6 @@
 import gzip
 import itertools
+import random
 import zlib
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from resources.warc import reader
 from resources.warc.charsets import decode_text
-from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body
+from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body, is_binary
 from tests.support import warcs
 
 PAGE = ("<html><p>Santé</p>" + "<p>filler</p>" * 40 + "</html>").encode()
@@ -126,6 +127,23 @@ def test_a_body_reads_the_same_whatever_its_headers_claim(
     assert decode_body(
         message(Content_Encoding=coding[0], Transfer_Encoding="Chunked"), stored
     ) == (body, False)
+
+
+@pytest.mark.parametrize("claimed", ["", "gzip", "br"])
+@pytest.mark.parametrize("coding", [*CODINGS[:7], ("", bytes)])
+def test_a_page_reads_the_same_though_its_headers_name_another_coding_or_none(coding, claimed):
+    head = message(Content_Type="text/html", Content_Encoding=claimed)
+    for stored in (coding[1](PAGE), chunked(coding[1](PAGE))):
+        assert decode_body(head, stored) == (PAGE, False)
+
+
+def test_junk_is_not_text_and_a_stray_control_character_is():
+    assert is_binary(random.Random(1).randbytes(2000))
+    assert not any(map(is_binary, [PAGE + b"\x1a", "Здоровье".encode("utf-16") * 9]))
+
+
+def test_one_stray_byte_does_not_unmake_utf_8():
+    assert decode_text("Santé ".encode() + b"\xa9") == "Santé ©"
 
 
 def test_a_body_that_ends_early_is_known_to():

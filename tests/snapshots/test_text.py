@@ -9,8 +9,9 @@ from healtharchive_assets.snapshots import page_state
 from healtharchive_assets.snapshots.html_page import read_html
 from healtharchive_assets.snapshots.page import language_of
 from healtharchive_assets.snapshots.pdf_page import read_pdf
+from healtharchive_assets.snapshots.rows import read_page
 from resources.warc.payload import LimitError
-from tests.support.site import page
+from tests.support.site import links, page
 
 URL = "https://a.ca/en/p.html"
 
@@ -55,6 +56,20 @@ def lines(html):
             ["Text", "End"],
         ),
         ("<p>Text</p><p>Date modified: 2020-01-02</p>", ["Text"]),
+        ("<p>Take <del>10<i>0</i></del> 20 mg</p>", ["Take 20 mg", "100"]),
+        ("<s><p>a</p><pre>b\nc</pre></s><p>d</p>", ["a", "b c", "d"]),
+        ("<p>10<sup>-5</sup> per m<sup>2</sup>, 1<sup>er</sup></p>", ["10⁻⁵ per m2, 1er"]),
+        (
+            '<table><tr><td>A<td><td><img alt="yes"><td><i role=img aria-label=no></i></table>',
+            ["A\t\tyes\tno"],
+        ),
+        (
+            '<a class="btn">Apply</a><a class="btn">Renew</a><b class="label">New</b>',
+            ["Apply Renew New"],
+        ),
+        ('<input value="me" placeholder="Name"><input value="10" readonly>', ["Name 10"]),
+        ('<select><optgroup label="Adults"><option>A</select>', ["Adults", "A"]),
+        ('<nav aria-label="Breadcrumb">Home</nav><p>COVID\u201119</p>', ["COVID-19"]),
     ],
 )
 def test_text_is_as_a_reader_sees_it(content, expected):
@@ -91,6 +106,59 @@ def test_a_page_without_a_landmark_loses_only_its_chrome():
     assert lines(html) == ["Short.", "Tip"]
 
 
+@pytest.mark.parametrize(
+    "html",
+    [
+        "<header><h1>Site</h1></header><main><h1>Flu</h1><p>Rest.</p></main>",
+        "<header><h1>Site</h1></header><main><h2>Flu</h2><p>Rest.</p></main>",
+        '<div class="hero"><h1>Flu</h1></div><div>Menu</div><main><p>Rest.</p></main>',
+        "<div><h1>Flu</h1><main><p>Rest.</p></main><div>Menu</div></div>",
+        "<div><header><h1>Flu</h1><p>Rest.</p></header></div><div id=footer>Foot</div>",
+        '<h2 id="menu">Flu</h2><div class="left">Rest.</div><div class="widget-area">Posts</div>',
+        '<div id="header"><div>Flu</div><p>Rest.</p>',
+    ],
+)
+def test_content_is_not_mistaken_for_chrome(html):
+    assert lines(html) == ["Flu", "Rest."]
+
+
+def test_a_script_that_closes_itself_swallows_no_xhtml():
+    body = b'<html><head><title/><script src="a.js"/></head><body><p>Rest.</p></body></html>'
+    assert read_page(body, "application/xhtml+xml", "", URL).blocks[0].text == "Rest."
+
+
+@pytest.mark.parametrize(
+    ("foot", "left"),
+    [
+        ("<p>Date modified: March 3, 2020</p>", []),
+        ("<p>Date de modification : 3 mars 2020</p>", []),
+        ("<dl><dt>Dernière mise à jour :<dd>2020-03-03</dl>", []),
+        ("<table><tr><td>Last Updated: 2020-03-03<td>Top of page</table>", ["Top of page"]),
+        (
+            '<p>Last updated: 2019-01-01</p><p id="wb-dtmd">Mar. 3rd, 2020</p>',
+            ["Last updated: 2019-01-01"],
+        ),
+    ],
+)
+def test_the_date_that_a_page_shows_outranks_its_metadata_and_is_not_content(foot, left):
+    found = read_html(
+        page(f"<p>Rest.</p>{foot}", head='<meta name="dcterms.modified" content="2010-01-01">'), URL
+    )
+    assert found.date_modified == date(2020, 3, 3)
+    assert [block.text for block in found.blocks] == ["Rest.", *left]
+
+
+@pytest.mark.parametrize(
+    "toggle",
+    [
+        '<div class="cmb"><a lang="fr" href="/fr">Français</a></div>',
+        '<gcds-header lang-href="/fr"></gcds-header>',
+    ],
+)
+def test_the_twin_in_other_templates(toggle):
+    assert read_html(f'<html lang="en">{toggle}<p>x', URL).translation_url == "https://a.ca/fr"
+
+
 def test_older_government_templates():
     html = """<body><div id="cn-left-col">Menu</div><div id="cn-centre-col"><h1>Flu</h1><p>Rest.</p>
     <div id="cn-in-pg-ftr"><div id="cn-doc-dates">Date Modified: <span>2009-05-06</span></div></div></div>"""
@@ -118,6 +186,9 @@ def test_what_a_page_says_about_itself():
         (page("<p>We have archived this page and will not update it.</p>"), True),
         (page("<p>x</p>", "ARCHIVÉE - Grippe"), True),
         ('<section id="archived">Information archivée</section><main>x</main>', True),
+        (page("<p>x</p>", "Measles [Archived]"), True),
+        (page("<h1>Flu</h1><h2>Archived Content</h2>"), True),
+        (page("<h1>Reports</h1><p>a</p><p>b</p><h2>Archived content</h2>"), False),
         (page("<p>Find archived content in the library.</p>", "Archives of medicine"), False),
     ],
 )
@@ -144,6 +215,14 @@ def test_a_pdf_gives_text_title_and_language():
     assert [block.text for block in found.blocks] == [" ".join(wrapped[:2]), "Fin."]
 
 
+def test_a_pdfs_links_and_a_scans_bytes_are_compared():
+    link = b"/Annots [<< /Subtype /Link /Rect [0 0 9 9] /A << /S /URI /URI (https://a.ca/x) >> >>] /Contents"
+    assert read_pdf(pdf("A", ["Form"]).replace(b"/Contents", link)).blocks[-1].links == (
+        "https://a.ca/x",
+    )
+    assert read_pdf(pdf("A", [])).blocks != read_pdf(pdf("A", [" "])).blocks
+
+
 @pytest.mark.parametrize("opening", ["<div>", "<ul><li>", "<b><i>", "<table><tr><td>"])
 def test_endless_nesting_is_refused(opening):
     with pytest.raises(LimitError, match="nested"):
@@ -159,6 +238,11 @@ def test_a_long_sloppy_page_is_not_mistaken_for_a_deep_one():
     [
         ("We couldn't find that Web page (Error 404) - Canada.ca", "error"),
         ("Page introuvable | Santé", "error"),
+        ("Erreur 404 : page non trouvée", "error"),
+        ("La page demandée est introuvable", "error"),
+        ("404 - Health Canada", "error"),
+        ("Runtime Error", "error"),
+        ("Recall of Acme syrup (404)", "ok"),
         ("Access Denied", "error"),
         ("Just a moment...", "error"),
         ("Access denied: barriers to care in the North", "ok"),
@@ -168,6 +252,21 @@ def test_a_long_sloppy_page_is_not_mistaken_for_a_deep_one():
 )
 def test_error_pages_that_claim_success(title, state):
     assert (
-        page_state.judge(200, read_html(page("<p>Short.</p>", title), URL), "Short.", False)[0]
+        page_state.judge(200, read_html(page("<p>Short.</p>", title), URL), "Short.", None)[0]
         == state
     )
+
+
+@pytest.mark.parametrize(
+    "html",
+    [
+        page("<h2>Page not found</h2><p>Sorry.</p>"),
+        page(
+            "<h1>Page not found</h1>" + links(*(f"/a-popular-health-topic-{n}" for n in range(90)))
+        ),
+        '<script src="/_Incapsula_Resource?x=1"></script>',
+        "The website encountered an unexpected error. Please try again later.",
+    ],
+)
+def test_error_pages_with_an_ordinary_title(html):
+    assert page_state.judge(200, read_html(html, URL), "\n".join(lines(html)), None)[0] == "error"

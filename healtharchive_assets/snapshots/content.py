@@ -1,0 +1,99 @@
+"""Taking a page's content out of its tree. The markup of what is not content goes to `set_aside`."""
+
+from selectolax.lexbor import LexborHTMLParser, LexborNode
+
+from healtharchive_assets.snapshots import chrome
+from healtharchive_assets.snapshots.page import HEADING_KINDS
+from healtharchive_assets.snapshots.serialised import Pieces
+
+
+def take_content(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
+    # A landmark without text may still hold the page's pictures or its form.
+    found: Pieces = []
+    for landmark in ("main", "[role=main]", chrome.OLDER_CONTENT):
+        nodes = tree.tags("main") if landmark == "main" else tree.css(landmark)
+        around = _ancestors(nodes[0]) if nodes else []
+        html = take_out(nodes)
+        found = _joined(found, _shown(html, set_aside))
+        if _has_text(found):
+            if "<h1" not in html and (opening := take_out(_headline_block(tree, around))):
+                return _joined(_shown(opening, set_aside), found)
+            return found
+    return _joined(found, _take_unmarked(tree, set_aside))
+
+
+def _take_unmarked(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
+    furniture = take_out([node for node in tree.css(chrome.OUTER_CHROME) if _is_chrome(tree, node)])
+    content = take_body(tree, set_aside)
+    # A header that is never closed holds the whole page.
+    if not _has_text(content) and "<p" in furniture:
+        return _shown(furniture, set_aside)
+    set_aside.append(furniture)
+    return content
+
+
+def take_body(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
+    return _shown((tree.body and tree.body.html) or "", set_aside)
+
+
+def _shown(html: str, set_aside: list[str]) -> Pieces:
+    content, widgets = chrome.without_noise(html)
+    set_aside.append(widgets)
+    return content
+
+
+def _joined(first: Pieces, second: Pieces) -> Pieces:
+    return [*first, "", *second] if first else second
+
+
+def _has_text(content: Pieces) -> bool:
+    return any(map(str.strip, content[::2]))
+
+
+def _headline_block(tree: LexborHTMLParser, around_main: list[LexborNode]) -> list[LexborNode]:
+    """Some templates put the headline and its introduction above the landmark."""
+    headline = tree.css_first("h1")
+    if headline is None or headline.parent is None:
+        return []
+    furniture = {node.mem_id for node in tree.css(chrome.OUTER_CHROME)}
+    if any(node.mem_id in furniture for node in _ancestors(headline)):
+        return []
+    holds_main = headline.parent.mem_id in {node.mem_id for node in around_main}
+    return [headline if holds_main else headline.parent]
+
+
+def _is_chrome(tree: LexborHTMLParser, node: LexborNode) -> bool:
+    """Whatever its name, what holds the page's only headline and a paragraph is content."""
+    if node.tag in HEADING_KINDS:
+        return False
+    return not (node.css_first("h1") and node.css_first("p") and len(tree.tags("h1")) == 1)
+
+
+def _ancestors(node: LexborNode) -> list[LexborNode]:
+    found = [node]
+    while (parent := found[-1].parent) is not None:
+        found.append(parent)
+    return found[1:]
+
+
+def _outermost(nodes: list[LexborNode]) -> list[LexborNode]:
+    if len(nodes) < 2:
+        return nodes
+    by_id = {node.mem_id: node for node in nodes}
+
+    def nested(node: LexborNode | None) -> bool:
+        while node is not None and (node := node.parent) is not None:
+            if node.mem_id in by_id:
+                return True
+        return False
+
+    return [node for node in by_id.values() if not nested(node)]
+
+
+def take_out(nodes: list[LexborNode]) -> str:
+    """Remove elements from their tree, and return their markup."""
+    html = ""
+    for node in _outermost([node for node in nodes if node.tag not in ("html", "body")]):
+        html += node.html or ""
+        node.decompose(recursive=False)
+    return html
