@@ -1,6 +1,7 @@
 """The takedown list: one regular expression, or one plain URL, on each line of `blocklist.txt`."""
 
 import logging
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,8 @@ MAX_PATTERNS = 10_000
 _INDEX_LINE = (
     """surt || strftime(capture_timestamp, ' %Y%m%d%H%M%S') || ' {"url": "' || url || '"'"""
 )
+_SITE = re.compile(r"^(\^?)https?://(?:www\\?\.(?=\w))?(?=\w)")
+_ANY_SITE = r"https?://(?:www\.)?"
 _SUBJECTS = ("url", "normalized_url_group", "try(url_decode(url))", _INDEX_LINE)
 
 
@@ -34,15 +37,21 @@ class Blocklist:
         """Selects the id and page group of every blocked capture, and of revisits of their bodies."""
         if not self.patterns:
             return "SELECT NULL::BIGINT AS id, NULL::VARCHAR AS page WHERE false"
+        # Look-ups take a site's four addresses for one, so a takedown must too.
+        patterns = [_SITE.sub(lambda site: site[1] + _ANY_SITE, line) for line in self.patterns]
         tests = [
-            f"regexp_matches({subject}, {quote('|'.join(f'(?:{p})' for p in self.patterns[i : i + 200]))})"
+            f"regexp_matches({subject}, {quote('|'.join(f'(?:{p})' for p in patterns[i : i + 200]))})"
             for i in range(0, len(self.patterns), 200)
             for subject in _SUBJECTS
         ]
         # A pasted URL holds `?` and `+`, and would not match itself as a pattern.
-        if pasted := [url for line in self.patterns if (url := urls.normalise(line))]:
-            groups = ", ".join(quote(urls.page_group(url)) for url in pasted)
-            tests.append(f"normalized_url_group IN ({groups})")
+        if pasted := [
+            url for line in self.patterns if (url := urls.normalise(line.removesuffix("$")))
+        ]:
+            groups = (
+                quote(each) for url in pasted for each in urls.host_variants(urls.page_group(url))
+            )
+            tests.append(f"normalized_url_group IN ({', '.join(groups)})")
         return f"""WITH named AS (
             SELECT capture_id AS id, normalized_url_group AS page FROM captures WHERE {" OR ".join(tests)}
         ) FROM named UNION SELECT capture_id, NULL FROM revisits JOIN named ON original_id = id"""

@@ -103,17 +103,20 @@ def _conditions(feed: Feed) -> tuple[list[str], list[object]]:
                 spellings,
             )
         )
-    for column, words in (("added_words", feed.added), ("removed_words", feed.removed)):
+    conditions, values = [sql for sql, _ in tests], [value for _, value in tests]
+    for side, words in (("added", feed.added), ("removed", feed.removed)):
         if words:
-            folded = f"list_transform({column}, lambda w: strip_accents(w))"
-            tests.append(
-                (
-                    f"list_has_all({folded}, list_transform(?, lambda w: strip_accents(w)))",
-                    words_in(words) or [""],
-                )
+            held, wanted = (
+                f"list_transform({each}, lambda w: strip_accents(w))"
+                for each in (f"{side}_words", "?")
             )
-    signals = [name for name in _NO_SIGNALS if name in feed.signals]
-    return [*(sql for sql, _ in tests), *signals], [value for _, value in tests]
+            # Of a phrase such as "10 mg", only one word need be what changed.
+            conditions.append(
+                f"(list_has_all({held}, {wanted}) OR (list_has_any({held}, {wanted}) "
+                f"AND contains(strip_accents(lower({side}_text)), strip_accents(lower(?)))))"
+            )
+            values += [words_in(words) or [""]] * 2 + [" ".join(words.split())]
+    return [*conditions, *(name for name in _NO_SIGNALS if name in feed.signals)], values
 
 
 def to_event(view: View, row: dict[str, Any]) -> ChangeEventSchema:

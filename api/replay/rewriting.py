@@ -10,8 +10,9 @@ from selectolax.lexbor import LexborHTMLParser, LexborNode
 from resources import urls
 from resources.markup import CSS_URL, FRAGMENT_ATTRIBUTES, REFRESH_URL, SRCSET_CANDIDATE, parse_html
 
-# After the timestamp, these ask for a page without the banner, and for the original bytes.
-EMBEDDED, ORIGINAL = "if_", "id_"
+# After the timestamp, these ask for a page without the banner, for the frame that shows its
+# frameset's banner, and for the original bytes.
+EMBEDDED, FRAMED, ORIGINAL = "if_", "fr_", "id_"
 _SHIM = Path(__file__).with_name("shim.js").read_text()
 _PLAIN = frozenset(
     (
@@ -31,10 +32,14 @@ _SOURCE_SETS = frozenset(("srcset", "data-srcset", "imagesrcset"))
 _DROPPED = frozenset(("integrity", "ping", "manifest", "nonce"))
 _HINTS = re.compile("preconnect|dns-prefetch|prerender", re.I)
 _WINDOW = r"(?:(?:window|document|self|top|parent)\.)"
-# A bare `location = …` after a comma or `var` is a variable of that name.
 _NAVIGATION = re.compile(
     rf"(?<![\w$.])(?:{_WINDOW}*location(?=\.href\s*=[^=]|\.(?:assign|replace)\s*\()"
-    rf"|(?:{_WINDOW}+|(?<!var )(?<!let )(?<!const )(?<![,(])(?<!, ))location(?=\s*=[^=>]))"
+    rf"|{_WINDOW}+location(?=\s*=[^=>]))"
+)
+# A bare `location = …` leaves the page only as a statement, and if no variable has that name.
+_BARE_NAVIGATION = re.compile(r"((?:^|[;{})\n]|\belse|^javascript:)\s{0,80})location(?=\s*=[^=>])")
+_VARIABLE = re.compile(
+    r"\b(?:var|let|const)\s+(?:[^;\n]{0,200},\s*)?location\b|\bfunction\b[\w\s$]{0,80}\([^()]{0,200}\blocation\b"
 )
 _resolve = urls.remembering(urls.normalise)
 
@@ -75,6 +80,10 @@ class Rewriter:
             self.base = urls.normalise(declared.attrs.get("href") or "", self.base) or self.base
         for node in tree.css(f":is({_REWRITTEN})"):
             self._rewrite_element(node)
+        # A frameset has no body to hold the banner. Its last frame is most often the content.
+        for frame in tree.tags("frame")[-1:] if banner else ():
+            address = frame.attrs.get("src") or ""
+            frame.attrs["src"] = address.replace(self.prefix + EMBEDDED, self.prefix + FRAMED, 1)
         if banner is None and not re.search(r"<(?:html|body|head)[\s>]", source[:5000], re.I):
             return "".join(part.inner_html or "" for part in (tree.head, tree.body) if part)
         return self._furnish(tree, banner)
@@ -128,24 +137,26 @@ class Rewriter:
         return insert_after("body", html, banner) if banner and tree.body else html
 
 
+_EVENTS = (
+    "click dblclick mousedown mouseup mouseover mouseout keydown keyup keypress touchstart touchend "
+    "pointerdown pointerup load error change input submit focus blur"
+)
 _REWRITTEN = ", ".join(
     [
-        *(
-            f"[{name}]"
-            for name in ("href", "src", "srcset", "data-src", "data-srcset", "background", "poster")
-        ),
-        *(
-            f"[{name}]"
-            for name in (*FRAGMENT_ATTRIBUTES, "onclick", "onload", "onchange", "formaction")
-        ),
-        '[style*="url("], style, script, meta, form, object, use, blockquote',
+        "[href], [src], [srcset], [data-src], [data-srcset], [background], [poster], [formaction]",
+        *(f"[{name}]" for name in FRAGMENT_ATTRIBUTES),
+        *(f"[on{event}]" for event in _EVENTS.split()),
+        '[style*="url(" i], style, script, meta, form, object, use, blockquote',
     ]
 )
 
 
 def rewrite_script(text: str) -> str:
     """No policy can stop a script from leaving the page, so the usual ways to are redirected."""
-    return _NAVIGATION.sub("__archive.location", text) if "location" in text else text
+    if "location" not in text:
+        return text
+    text = _NAVIGATION.sub("__archive.location", text)
+    return text if _VARIABLE.search(text) else _BARE_NAVIGATION.sub(r"\1__archive.location", text)
 
 
 def insert_after(tag: str, html: str, addition: str) -> str:

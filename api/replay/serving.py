@@ -15,7 +15,7 @@ from api.queries.links import replay_url, stamp
 from api.queries.snapshots import describe, event_of, locate
 from api.replay import lookup
 from api.replay.lookup import Capture, Collection
-from api.replay.rewriting import ORIGINAL, Rewriter, insert_after, rewrite_script
+from api.replay.rewriting import FRAMED, ORIGINAL, Rewriter, insert_after, rewrite_script
 from api.room.rendering import TEMPLATES
 from api.service import View, moment_at
 from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE, page_type
@@ -37,6 +37,7 @@ RAW_POLICY = (
 CORS = {"Access-Control-Allow-Origin": "*", "Access-Control-Allow-Headers": "*"}
 _HEADER_NAME = re.compile(r"[\w-]{1,100}", re.ASCII)
 _MAX_HEADER_BYTES = 6000
+_SNIFFED = ("", "text/plain", "application/octet-stream")
 _REWRITTEN_TYPES = re.compile(r"html|css|javascript|ecmascript")
 
 
@@ -99,7 +100,11 @@ def replay(
         headers |= {"Location": header_url(target)} if target.startswith(prefix) else {}
     headers |= _original_headers(message) | contained(view)
     if isinstance(body, bytes) and modifier != ORIGINAL and status not in (204, 205):
-        banner = None if modifier else _banner(view, row["capture_id"], url, moment)
+        # The frontend's frame may not steer the top window, and the room refuses an archived page's.
+        target_of_links = {"": "_self", FRAMED: "_top"}.get(modifier)
+        banner = target_of_links and _banner(
+            view, row["capture_id"], url, moment, target=target_of_links
+        )
         if rewritten := _rewrite(Rewriter(prefix, url), message, body, banner):
             return Response(
                 rewritten[0].encode(errors="replace"),
@@ -153,7 +158,12 @@ def missing(view: View, collection: Collection, url: str) -> Response:
 
 
 def _banner(
-    view: View, capture_id: int, url: str, moment: datetime, title: str | None = None
+    view: View,
+    capture_id: int,
+    url: str,
+    moment: datetime,
+    title: str | None = None,
+    target: str = "_self",
 ) -> str:
     position = view.directory.position_of(capture_id)
     event = event_of(view, capture_id, ("from_snapshot_id", "moved_to"))
@@ -164,6 +174,7 @@ def _banner(
         previous=event and event["from_snapshot_id"],
         url=url,
         title=title,
+        target=target,
         moment=moment,
     )
 
@@ -181,8 +192,10 @@ def _rewrite(
         return None
     if declared == "text/css":
         return rewriter.css(decode_text(body, message.get("content-type"))), declared
-    if declared.endswith(("javascript", "ecmascript")) and b"location" in body:
-        return rewrite_script(decode_text(body, message.get("content-type"))), declared
+    # The site may have relied on sniffing, which we forbid.
+    is_mislabelled = declared in _SNIFFED and urlsplit(rewriter.base).path.endswith(".js")
+    if is_mislabelled or (declared.endswith(("javascript", "ecmascript")) and b"location" in body):
+        return rewrite_script(decode_text(body, message.get("content-type"))), "text/javascript"
     return None
 
 

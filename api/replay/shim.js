@@ -19,6 +19,9 @@
   };
   self.__archive = { get location() { return leave; }, set location(url) { leave.href = url; } };
 
+  // The sandbox allows no new window, so one that the visitor asked for opens here.
+  self.open = (url) => (url && navigator.userActivation?.isActive && leave.assign(url), null);
+
   const { fetch } = self, { open } = XMLHttpRequest.prototype, { setAttribute } = Element.prototype;
   self.fetch = (input, options) =>
     fetch(inside(input instanceof Request ? input.url : input, "if_"), { ...options, credentials: "omit" });

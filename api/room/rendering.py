@@ -20,7 +20,7 @@ _HERE = Path(__file__).parent
 _CHARTS = _HERE.parents[1] / "healtharchive_assets" / "coverage" / "templates"
 _POLICY = (
     "default-src 'none'; style-src 'self'; img-src 'self' data:; form-action 'self'; "
-    "base-uri 'none'; frame-ancestors 'none'"
+    "base-uri 'none'; frame-ancestors {}"
 )
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader([_HERE / "templates", _CHARTS]),
@@ -93,6 +93,8 @@ def render(
         **helpers,
         **context,
     )
+    # The frontend frames archived pages, whose banner leads here.
+    policy = _POLICY.format(" ".join(view.settings.cors_origins) or "'none'")
     return HTMLResponse(
-        page, status, {"Content-Security-Policy": _POLICY, "Vary": "Accept-Language, Cookie"}
+        page, status, {"Content-Security-Policy": policy, "Vary": "Accept-Language, Cookie"}
     )

@@ -66,7 +66,8 @@ def _requested_url(request: Request, written: str) -> str:
     url = urls.normalise(
         (whole if "://" in whole[:8] else f"http://{whole}") + "?" * bool(query) + query
     )
-    if url is None:
+    # Without a scheme, a host with no dot is a mistyped timestamp or route.
+    if url is None or ("://" not in whole[:8] and "." not in urls.host_of(url)):
         raise NotFoundError("That is not a web address")
     return url
 
@@ -136,6 +137,7 @@ def query_cdx(
     last: Annotated[str | None, Query(alias="to", pattern="^[0-9]{1,14}$")] = None,
     closest: Annotated[str | None, Query(pattern="^[0-9]{4,14}$")] = None,
     sort: Literal["reverse", "closest"] | None = None,
+    reverse: bool = False,
     filters: Annotated[list[str] | None, Query(alias="filter", max_length=20)] = None,
     collapse: Annotated[int | None, Query(alias="collapseTime", ge=1, le=14)] = None,
     output: Literal["cdxj", "json", "text", "link"] = "cdxj",
@@ -157,7 +159,7 @@ def query_cdx(
         first,
         last,
         closest,
-        sort == "reverse",
+        reverse or sort == "reverse",
         filters or [],
         collapse,
         collection,

@@ -50,9 +50,11 @@ WITH judged AS (
 SELECT j.* EXCLUDE (summary, summary_fr, content_changed, high_noise, diff_truncated, numbers_changed, silent_edit),
     id AS change_id, id AS to_snapshot_id, from_id AS from_snapshot_id, j.page AS normalized_url_group,
     from_captured AS from_capture_timestamp, captured AS to_capture_timestamp,
-    h.english || coalesce(': ' || nullif(concat_ws(', ', 'from ' || moved_from, 'to ' || moved_to, j.summary,
+    h.english || coalesce(': ' || nullif(concat_ws(', ', 'from ' || moved_from,
+        CASE WHEN j.change_type = 'moved' THEN 'to ' ELSE 'it redirects to ' END || moved_to, j.summary,
         CASE WHEN j.change_type IN ('removed', 'error') THEN reason END), ''), '') AS summary,
-    h.french || coalesce(' : ' || nullif(concat_ws(', ', 'depuis ' || moved_from, 'vers ' || moved_to, j.summary_fr,
+    h.french || coalesce(' : ' || nullif(concat_ws(', ', 'depuis ' || moved_from,
+        CASE WHEN j.change_type = 'moved' THEN 'vers ' ELSE 'elle redirige vers ' END || moved_to, j.summary_fr,
         CASE WHEN j.change_type IN ('removed', 'error') AND reason LIKE 'HTTP %' THEN reason END
     ), ''), '') AS summary_fr,
     coalesce(content_changed, false) AS content_changed, coalesce(high_noise, false) AS high_noise,

@@ -1,6 +1,8 @@
 """A parsed query as a Tantivy query, over both languages' fields."""
 
 import re
+import string
+from urllib.parse import quote
 
 from tantivy import Occur, Query
 
@@ -14,6 +16,18 @@ _ELISION = re.compile(r"^(?:[cdjlmnst]|qu|jusqu|lorsqu|puisqu)['’](?=\w)|(?<=\
 _CONNECTIVES = frozenset(
     ("and", "or", "the", "of", "et", "ou", "le", "la", "les", "de", "des", "du")
 )
+_IRREGULAR = [
+    pair.split("/")
+    for pair in (
+        "child/children",
+        "woman/women",
+        "man/men",
+        "foot/feet",
+        "tooth/teeth",
+        "louse/lice",
+        "mouse/mice",
+    )
+]
 
 
 def all_of(*queries: Query) -> Query:
@@ -62,13 +76,9 @@ def _term(term: Term) -> Query | None:
     if term.field == "snippet":
         return _words("snippet", plain)
     if term.field == "url":
-        if len(plain) > 1:
-            return Query.phrase_prefix_query(SCHEMA, "url", list(plain))
-        return (
-            Query.regex_query(SCHEMA, "url", f"{plain[0]}.*")
-            if plain[0].isalnum()
-            else _words("url", plain)
-        )
+        # A URL is stored as it was recorded, most often with its accents escaped.
+        escaped = quote(text, safe=string.punctuation + " ", errors="ignore")
+        return any_of(*(_url_prefix(ANALYSERS["plain"].analyze(each)) for each in {text, escaped}))
     options = [] if term.field else [Query.boost_query(_words("url", plain), URL_WEIGHT)]
     for language in LANGUAGES:
         for stems in _stems(language, text):
@@ -78,12 +88,25 @@ def _term(term: Term) -> Query | None:
     return any_of(*options)
 
 
+def _url_prefix(tokens: list[str]) -> Query:
+    if len(tokens) > 1:
+        return Query.phrase_prefix_query(SCHEMA, "url", list(tokens))
+    if tokens and tokens[0].isalnum():
+        return Query.regex_query(SCHEMA, "url", f"{tokens[0]}.*")
+    return _words("url", tokens)
+
+
 def _stems(language: str, text: str) -> list[list[str]]:
-    stems = ANALYSERS[language].analyze(text)
-    if language != "fr" or len(stems) != 1 or len(stems[0]) < 5:
-        return [stems]
-    # Without its accent, "vaccinée" keeps an "e" that "vacciné" loses.
-    return [stems, [stems[0][:-1] if stems[0].endswith("e") else stems[0] + "e"]]
+    """The stems of the text, and of a single word's forms that the stemmer takes for other words."""
+    forms, words = [text], ANALYSERS["plain"].analyze(text)
+    if len(words) == 1 and language == "en":
+        forms += next((pair for pair in _IRREGULAR if words[0] in pair), ())
+    # Without their accents, "élevé" and "élevée" part ways, as do "infirmier" and "infirmière".
+    elif len(words) == 1 and len(masculine := re.sub("e?e?s?$", "", words[0], count=1)) > 3:
+        forms += [masculine + ending for ending in ("", "e", "ee")]
+    return [
+        list(stems) for stems in {tuple(ANALYSERS[language].analyze(form)): 0 for form in forms}
+    ]
 
 
 def _words(field: str, tokens: list[str]) -> Query:

@@ -52,6 +52,21 @@ def test_the_demo_site_replays_styled_and_can_be_clicked_through(demo, browser):
     assert all(request.startswith(url) for request in requests)
 
 
+def test_the_banners_links_work_inside_the_frontends_frame(demo, browser, site):
+    archive, _ = demo
+    with serving(archive.root, cors_origins=site.url) as url:
+        tab = browser.new_page()
+        address = tab.request.get(f"{url}/api/search?q=fever&mediaType=text/html").json()[
+            "results"
+        ][0]["browseUrl"]
+        site.routes = {
+            "/": f'<iframe sandbox="allow-same-origin allow-scripts allow-forms" src="{address}"></iframe>'
+        }
+        tab.goto(site.url)
+        tab.frame_locator("iframe").get_by_role("link", name="Cite / Citer").click()
+        tab.frame_locator("iframe").get_by_text("SHA-256").first.wait_for()
+
+
 def test_the_iana_sample_replays_styled(demo, browser):
     (archive, url), (tab, requests) = demo, watched(browser)
     load_files(archive, [parts.samples() / "archives/pywb/warcs/iana.warc.gz"], "iana")

@@ -6,6 +6,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from api.app import create_app
+from api.replay.rewriting import Rewriter, rewrite_script
 from healtharchive_assets.coverage.gaps import fillable_misses
 from resources.ledger import editions, misses
 from tests.support.chain import load, new_archive, refresh
@@ -52,6 +53,11 @@ def archive(tmp_path_factory):
                 "2025-09-01T00:00:00Z",
                 headers={"X-Own": "second"},
             ),
+            response(
+                "https://a.ca/frames",
+                '<frameset><frame src="menu.html"><frame src="dir/"></frameset>',
+            ),
+            response("https://a.ca/a.js", "go()", kind="text/plain"),
             response("https://a.ca/Case", page("upper")),
             response("https://a.ca/case", page("lower")),
             response("https://a.ca/film", FILM, kind="video/mp4"),
@@ -103,6 +109,30 @@ def test_every_kind_of_reference_stays_inside(client):
         == f'<li><a href="{AT}/https://a.ca/x">Menu</a></li>'
     )
     assert client.get(f"{AT}id_/https://a.ca/").text == HOME
+
+
+@pytest.mark.parametrize(
+    ("script", "leaves"),
+    [
+        ("if (old) location = '/new'", True),
+        ("var location; top.location = '/new'", True),
+        ("function label(c) { var name, location; location = c.city }", False),
+        ("function label(location) { location = location.trim() }", False),
+        ("show('see /find?location=Ottawa')", False),
+    ],
+)
+def test_only_navigation_is_rewritten_in_a_script(script, leaves):
+    assert (rewrite_script(script) != script) == leaves
+
+
+def test_old_pages_get_a_banner_their_scripts_and_no_way_out(client):
+    assert f'src="{AT}fr_/https://a.ca/dir/"' in client.get(f"{AT}/https://a.ca/frames").text
+    assert 'target="_top"' in client.get(f"{AT}fr_/https://a.ca/dir/").text
+    assert "javascript" in client.get(f"{AT}/https://a.ca/a.js").headers["content-type"]
+    assert "__archive.location" in Rewriter(AT, "https://a.ca/").html(
+        "<p onmousedown=\"location='/'\">", None
+    )
+    assert "not a web address" in client.get("/replay/job-1000/*/https://a.ca/").text
 
 
 def test_redirects_stay_inside_and_do_not_loop(client):
@@ -254,6 +284,8 @@ def test_a_blocked_url_leaves_everything_at_once_and_a_broken_list_changes_nothi
     for content in (
         "\ufeff# asked\r\n\r\n^ca,a\\)/secret\r\n",
         "http://a.ca/secret?id=1\n",
+        "https://www.a.ca/secret?id=1$\n",
+        "https://www.a.ca/secr\n",
         "ok\n(broken\n",
         "secret|\n",
     ):

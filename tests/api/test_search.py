@@ -148,3 +148,27 @@ def test_totals_are_exact_and_paging_is_stable(archive, monkeypatch):
             walks[0] == walks[1]
             and len(set(walks[0])) == expected == search(client, "red -blue", view=view)["total"]
         )
+
+
+def test_a_word_finds_its_other_forms_and_a_dose_finds_its_change(archive):
+    forms = [("infirmier", "infirmières"), ("élevé", "élevée"), ("child", "children")]
+    load(archive, [response("http://a.ca/santé", page("Take 10 mg"), date="2024-01-01")])
+    load(
+        archive,
+        [
+            response("http://a.ca/santé", page("Take 20 mg")),
+            response("http://a.ca/sant%C3%A9/2", page("x")),
+            *(
+                response(f"http://a.ca/{n}-{m}", page(word, lang="en" if n == 2 else "fr"))
+                for n, pair in enumerate(forms)
+                for m, word in enumerate(pair)
+            ),
+        ],
+    )
+    client = TestClient(create_app(archive))
+    assert [search(client, word)["total"] for pair in forms for word in pair] == [2] * 6
+    assert search(client, "url:santé")["total"] == 2
+    assert [
+        client.get(f"/api/changes?{asked}").json()["total"]
+        for asked in ("removed=10 mg&added=20 mg", "added=mg", "added=10 mg")
+    ] == [1, 0, 0]
