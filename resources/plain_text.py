@@ -1,4 +1,4 @@
-"""Keeping archived text as text in formats that would give it a meaning."""
+"""Text for people: archived text kept as text in formats that would give it a meaning, and counts."""
 
 import re
 
@@ -20,3 +20,7 @@ def csv_cell(value: object) -> object:
 def printable(text: str) -> str:
     """Without the characters that steer a terminal, or that XML forbids."""
     return _CONTROL.sub("", text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -3,6 +3,7 @@
 from typing import Any
 
 from resources.ledger.shards import Shard
+from resources.plain_text import counted
 from resources.settings import Settings
 
 
@@ -21,7 +22,7 @@ def review_shard(
     if progress.get("queued") or shard.stop_reason not in ("complete", "imported"):
         return "needs_review", f"the crawl stopped early ({shard.stop_reason})"
     if damage:
-        return "needs_review", f"{damage:,} records or files could not be read whole"
+        return "needs_review", f"{counted(damage, 'record')} could not be read whole"
     if gap_share > settings.review_failed_share:
         return "pending", f"{gap_share:.0%} of the edition's intended URLs are missing or failed"
     return "accepted", None
@@ -29,7 +30,7 @@ def review_shard(
 
 def sharp_fall(pages: int, previous: dict[str, Any] | None, settings: Settings) -> str | None:
     if previous and pages < (1 - settings.review_fall_share) * previous["pages"]:
-        return f"{pages:,} pages were captured, against {previous['pages']:,} in {previous['year']}"
+        return f"{counted(pages, 'page')} captured, against {previous['pages']:,} in {previous['year']}"
     return None
 
 

@@ -19,9 +19,12 @@ _S3_OPTIONS = {
 
 
 def public_name(location: str) -> str:
-    """The location without any password in it."""
-    password = urlsplit(location).password if "://" in location else None
-    return location.replace(f":{password}@", "@") if password else location
+    """The one spelling of a location, without any password in it."""
+    if "://" not in location or location.startswith("file://"):
+        # Links are not followed: one to a disk that has gone must keep its name.
+        return os.path.abspath(Path(location.removeprefix("file://")).expanduser())  # noqa: PTH100
+    password = urlsplit(location).password
+    return (location.replace(f":{password}@", "@") if password else location).rstrip("/")
 
 
 @contextmanager

@@ -68,6 +68,11 @@ def require_url(typed: str) -> str:
             f"{typed[:200]!r} is not a web address. Write it in full, as in "
             "https://example.org/health/."
         )
+    if "@" in origin_of(url):
+        raise UserError(
+            f"The address at {host_of(url)} holds a user name or password, which the archive would "
+            "publish. Leave it out."
+        )
     return url
 
 

@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from healtharchive_assets.cli.console import note, open_archive, result, show_table
+from healtharchive_assets.cli.console import (
+    backed_up_archive,
+    note,
+    open_archive,
+    result,
+    show_table,
+)
 
 users = typer.Typer(help="Add and change users.", no_args_is_help=True)
 tokens = typer.Typer(help="Make and revoke API tokens.", no_args_is_help=True)
@@ -27,7 +33,8 @@ def add_user(
     """Add a user. The password is asked for, or read from standard input."""
     from resources.ledger.users import add
 
-    add(open_archive().ledger, name, _ask_password(), role)
+    with backed_up_archive() as archive:
+        add(archive.ledger, name, _ask_password(), role)
     result(f"Added {name}. `healtharchive tokens create {name}` makes them an API token.")
 
 
@@ -51,15 +58,9 @@ def set_user(
     """Change a user's role or password, or disable them."""
     from resources.ledger.users import change
 
-    show_table(
-        [
-            asdict(
-                change(
-                    open_archive().ledger, name, role, active, _ask_password() if password else None
-                )
-            )
-        ]
-    )
+    with backed_up_archive() as archive:
+        user = change(archive.ledger, name, role, active, _ask_password() if password else None)
+    show_table([asdict(user)])
 
 
 @tokens.command("create")
@@ -69,7 +70,8 @@ def create_token(
     """Print a new token. It is shown only this once."""
     from resources.ledger import users as accounts
 
-    token_id, secret = accounts.create_token(open_archive().ledger, name, label)
+    with backed_up_archive() as archive:
+        token_id, secret = accounts.create_token(archive.ledger, name, label)
     note(f"Token {token_id}. Send it as `Authorization: Bearer TOKEN`.")
     result(secret)
 
@@ -89,5 +91,6 @@ def revoke_token(
     """Revoke a token at once."""
     from resources.ledger import users as accounts
 
-    accounts.revoke_token(open_archive().ledger, token_id)
+    with backed_up_archive() as archive:
+        accounts.revoke_token(archive.ledger, token_id)
     result(f"Token {token_id} is revoked.")

@@ -9,6 +9,8 @@ from healtharchive_assets.cli.console import note, open_archive, progress_bars, 
 
 if TYPE_CHECKING:
     from resources.archive import Archive
+    from resources.ledger.shards import Shard
+from resources.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Everyday"
@@ -104,18 +106,21 @@ def rebuild() -> None:
     rebuild_archive(Archive(settle=False))
 
 
-def rebuild_archive(opened: "Archive") -> None:
+def rebuild_archive(opened: "Archive", only: "list[Shard] | None" = None) -> None:
+    """With `only`, just what those shards lack is read."""
     from healtharchive_assets.cli.runner import pipeline
     from healtharchive_assets.entries.capturing import index_entries
     from healtharchive_assets.indexes.search_index import discard_if_damaged
+    from healtharchive_assets.snapshots.ingest import was_read_damaged
     from resources.catalogue.model import ENTRIES_SOURCE
     from resources.errors import UserError
     from resources.holdings import sealed_shards
     from resources.ledger import editions
 
-    opened.lake.expire()
-    discard_if_damaged(opened)
-    sealed, failures = sealed_shards(opened), []
+    if only is None:
+        opened.lake.expire()
+        discard_if_damaged(opened)
+    sealed, failures = only or sealed_shards(opened), []
     with pipeline(opened) as runner:
         for done, shard in enumerate(sealed):
             runner.report("Shards", done, len(sealed))
@@ -126,11 +131,18 @@ def rebuild_archive(opened: "Archive") -> None:
                     runner.run_shard(shard, ["snapshots"])
             except UserError as error:
                 failures.append(f"{shard.key}: {error}")
-        for edition in editions.listing(opened.ledger):
+            else:
+                if was_read_damaged(opened, shard):
+                    failures.append(
+                        f"{shard.key}: a WARC is damaged. Run `healtharchive verify --repair`."
+                    )
+        for edition in [] if only else editions.listing(opened.ledger):
             editions.mark_stale(opened.ledger, edition.source, edition.year)
         runner.refresh()
     snapshots = opened.lake.current().rows("SELECT count(*) AS n FROM snapshots")[0]["n"]
-    result(f"Rebuilt {len(sealed) - len(failures):,} shards, with {snapshots:,} snapshots.")
+    result(
+        f"Rebuilt {counted(len(sealed) - len(failures), 'shard')}, with {counted(snapshots, 'snapshot')}."
+    )
     if failures:
         raise UserError(f"{len(failures)} could not be rebuilt. " + " ".join(failures))
 

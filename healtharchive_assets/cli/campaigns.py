@@ -8,6 +8,7 @@ import typer
 from healtharchive_assets.cli.console import note, open_archive, result, show_table
 from healtharchive_assets.cli.jobs import AnySource, JobId, open_job, run_and_show, shard_name
 from resources.errors import UserError
+from resources.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -281,6 +282,6 @@ def import_legacy_ids(
     from healtharchive_assets.snapshots.legacy import import_ids
 
     read, found = import_ids(open_archive(), file)
-    result(f"Recorded {read:,} ids; {found:,} of them resolve now.")
+    result(f"Recorded {counted(read, 'id')}; {found:,} of them resolve now.")
     if found < read:
         result("The others will as soon as their WARCs are imported.")

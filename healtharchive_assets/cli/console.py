@@ -76,6 +76,15 @@ def progress_bars() -> Iterator["Report"]:
         raise
 
 
+@contextmanager
+def backed_up_archive() -> Iterator["Archive"]:
+    """For changing who may see what, which a restore must not undo."""
+    from healtharchive_assets.preservation.replication import replicate
+
+    yield (archive := open_archive())
+    replicate(archive, [])
+
+
 def open_archive() -> "Archive":
     from resources.archive import Archive
 

@@ -4,6 +4,7 @@ import typer
 
 from healtharchive_assets.cli.console import open_archive, result, show_table
 from resources.errors import UserError
+from resources.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Operator: set-up"
@@ -43,7 +44,7 @@ def check_db() -> None:
 
     ledger = open_archive().ledger
     result(
-        f"The ledger at {ledger.engine.url} is OK, and holds {len(shards.listing(ledger))} jobs."
+        f"The ledger at {ledger.engine.url} is OK, and holds {counted(len(shards.listing(ledger)), 'job')}."
     )
 
 

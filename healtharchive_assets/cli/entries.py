@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from healtharchive_assets.cli.console import open_archive, result, show_table
+from healtharchive_assets.cli.console import backed_up_archive, open_archive, result, show_table
 from resources.errors import UserError
 
 commands = typer.Typer()
@@ -51,7 +51,14 @@ def capture(
     wanted = [*(urls or []), *(read_url_list(file) if file else [])]
     owner = owner and users.get(archive.ledger, owner).name
     run = capture_runs.request(
-        archive.ledger, wanted, owner, visibility, topics or [], bundle=bundle, upload=upload
+        archive.ledger,
+        wanted,
+        owner,
+        visibility,
+        topics or [],
+        resume=True,
+        bundle=bundle,
+        upload=upload,
     )
     with pipeline(archive) as runner:
         runner.capture(run)
@@ -86,13 +93,13 @@ def switch(
     """Show or set what people who are not signed in may do."""
     from resources.ledger import switches
 
-    ledger = open_archive().ledger
     if name and state is not None:
-        switches.turn(ledger, name, state)
+        with backed_up_archive() as archive:
+            switches.turn(archive.ledger, name, state)
     show_table(
         [
             {"switch": key, "state": "on" if on else "off"}
-            for key, on in switches.current(ledger).items()
+            for key, on in switches.current(open_archive().ledger).items()
         ]
     )
 
@@ -129,15 +136,13 @@ def set_entry(
     topics: Topics = None,
 ) -> None:
     """Change an entry's visibility, or replace its topics."""
-    from healtharchive_assets.preservation.replication import replicate
     from resources.ledger import entries
 
-    archive = open_archive()
-    entry = entries.get(archive.ledger, entry_id)
-    if visibility:
-        entries.set_visibility(archive.ledger, entry, visibility)
-    if topics:
-        entries.set_topics(archive.ledger, entry, topics)
-    replicate(archive)
+    with backed_up_archive() as archive:
+        entry = entries.get(archive.ledger, entry_id)
+        if visibility:
+            entries.set_visibility(archive.ledger, entry, visibility)
+        if topics:
+            entries.set_topics(archive.ledger, entry, topics)
     filed = entries.topics_by_entry(archive.ledger).get(entry.root_id, ["no topic"])
     result(f"The entry is {visibility or entry.visibility}, under {', '.join(filed)}.")

@@ -9,6 +9,7 @@ import typer
 from healtharchive_assets.cli.archiving import PANEL
 from healtharchive_assets.cli.console import open_archive, progress_bars, result
 from resources.errors import UserError
+from resources.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -46,6 +47,8 @@ def export(
 
     archive = open_archive()
     kind = kind or next((k for k in Kind if f".{k}" in output.suffixes), Kind.RELEASE)
+    if output.suffix in (".zip", ".gz", ".tar", ".csv", ".parquet") and kind == Kind.RELEASE:
+        raise UserError("A data release is a folder. Name one, or a .wacz, .warc.gz or .zim file.")
     _check_target(archive, output, kind)
     with progress_bars() as report:
         if kind == Kind.WARC:
@@ -53,19 +56,19 @@ def export(
             count = exporting.export_warc(archive, condition, output, report)
         elif prefix or search:
             raise UserError("--prefix and --search make a WARC. Name the output NAME.warc.gz.")
-        elif (
-            not (found := editions.listing(archive.ledger, source or "", year))
-            or source == "entries"
-        ):
-            raise UserError(
-                "Name an edition with --source and --year. `healtharchive editions` lists them."
+        elif source == "entries":
+            raise UserError("Entries are not an edition. Export them as NAME.warc.gz.")
+        elif not (found := editions.listing(archive.ledger, source or "", year)):
+            cause = (
+                "There is no such edition" if source else "Name an edition with --source and --year"
             )
+            raise UserError(f"{cause}. `healtharchive editions` lists them.")
         elif kind == Kind.RELEASE:
             count = release.export_release(archive, found[-1], output)
         else:
             write = exporting.export_wacz if kind == Kind.WACZ else exporting.export_zim
             count = write(archive, found[-1], output, report)
-    result(f"Wrote {count:,} {'snapshots' if kind == Kind.RELEASE else 'records'} to {output}.")
+    result(f"Wrote {counted(count, 'snapshot' if kind == Kind.RELEASE else 'record')} to {output}.")
 
 
 def _check_target(archive: "Archive", output: Path, kind: Kind) -> None:

@@ -7,6 +7,7 @@ import typer
 from healtharchive_assets.cli.archiving import Year, take_in_and_index
 from healtharchive_assets.cli.console import note, open_archive, result, show_table
 from resources.errors import UserError
+from resources.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -136,7 +137,7 @@ def reconcile_completed_indexing(
     run_and_show(archive, due)
     with pipeline(archive) as runner:
         runner.refresh()
-    result(f"Indexed {len(due)} jobs.")
+    result(f"Indexed {counted(len(due), 'job')}.")
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -237,10 +238,10 @@ def replay_index_job(
         runner.run_edition(edition, ["replay_index"])
     built = build_collection(archive, edition)
     result(
-        f"{archive.root / 'collections' / built['collection']} indexes {built['lines']:,} captures."
+        f"{archive.root / 'collections' / built['collection']} indexes {counted(built['lines'], 'capture')}."
     )
     for row in built["excessive"]:
-        result(f"Left out as excessive: {row['surt']} ({row['captures']:,} captures)")
+        result(f"Left out as excessive: {row['surt']} ({counted(row['captures'], 'capture')})")
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -258,10 +259,11 @@ def start_worker(
     archive = open_archive()
     while True:
         due = [*agenda.indexing_due(archive), *agenda.crawls_due(archive)]
+        captures = capture_runs.unfinished(archive.ledger)
         try:
             with pipeline(archive) as runner:
                 runner.refresh()
-                for run in capture_runs.unfinished(archive.ledger):
+                for run in captures:
                     runner.capture(run)
             run_and_show(archive, due)
         except UserError as error:
@@ -269,5 +271,5 @@ def start_worker(
                 raise
             note(str(error))
         if once:
-            return result(f"Worked through {len(due)} jobs.")
+            return result(f"Worked through {counted(len(due) + len(captures), 'job')}.")
         time.sleep(poll_interval)

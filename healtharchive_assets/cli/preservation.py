@@ -11,6 +11,7 @@ import typer
 from healtharchive_assets.cli.console import note, open_archive, progress_bars, result, show_table
 from healtharchive_assets.cli.jobs import JobId, open_job
 from resources.errors import UserError
+from resources.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Preservation"
@@ -32,17 +33,20 @@ def verify(
     ] = False,
 ) -> None:
     """Check every sealed file, in the root and on each replica."""
+    from healtharchive_assets.cli.archiving import rebuild_archive
     from healtharchive_assets.preservation import fixity
 
     archive = open_archive()
     with progress_bars() as report:
         audit = fixity.verify(archive, repair, report=report)
-    result(f"Checked {audit.files:,} files ({audit.bytes_read:,} bytes).")
+    result(f"Checked {counted(audit.files, 'file')} ({audit.bytes_read:,} bytes).")
     rows = [
         {"state": f.state, "where": f.location, "file": f.path, "remedy": f.remedy}
         for f in audit.findings
     ]
-    show_table(rows, "Every one is whole.")
+    show_table(rows, "Every one is whole." if audit.files else f"{archive.root} holds none yet.")
+    if mended := fixity.mended_shards(archive, audit):
+        rebuild_archive(archive, mended)
     if audit.outstanding:
         advice = "See each one's remedy." if repair else "Run `healtharchive verify --repair`."
         raise UserError(f"{len(audit.outstanding):,} need attention. {advice}")
@@ -80,19 +84,22 @@ def restore(location: Location) -> None:
     archive = open_archive()
     with progress_bars() as report:
         restored = restoring.restore(archive, location, report)
-    result(f"Restored {restored.shards:,} shards ({restored.files:,} files).")
+    result(f"Restored {counted(restored.shards, 'shard')} ({counted(restored.files, 'file')}).")
     if restored.backup_taken_at:
         result(f"Decisions, sources and blocklist are as of {restored.backup_taken_at}.")
     else:
         note(
             "There was no backup of the ledger: decisions, users, sources and blocklist are not restored."
         )
+    for line in restored.notes:
+        note(line)
     for path in restored.lost:
         note(f"No good copy of {path}.")
     rebuild_archive(archive)
     if restored.lost:
         raise UserError(
-            "Some files are lost. If another replica has them, run `healtharchive verify --repair`."
+            "Some files are lost. If another replica has them, list both in HEALTHARCHIVE_REPLICAS "
+            "and restore again into an empty root."
         )
 
 
@@ -161,6 +168,8 @@ def batch(
         raise UserError(f"{output} exists already. Remove it, or choose another name.")
     with progress_bars() as report:
         totals = run_batch(open_archive(), function, where, output, report)
-    result(f"Wrote {totals['rows']:,} rows from {totals['records']:,} records to {output}.")
+    result(
+        f"Wrote {counted(totals['rows'], 'row')} from {counted(totals['records'], 'record')} to {output}."
+    )
     if totals["errors"]:
         result(f"The function failed on {totals['errors']:,}; see the `error` column.")

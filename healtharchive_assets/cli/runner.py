@@ -10,6 +10,7 @@ import dagster as dg
 from healtharchive_assets.cli.console import note, progress_bars
 from healtharchive_assets.cli.instance import dagster_home
 from healtharchive_assets.definitions import build_definitions
+from healtharchive_assets.preservation.replication import UP
 from resources import agenda
 from resources.archive import Archive, Report
 from resources.bindings import Watcher
@@ -48,9 +49,12 @@ class Runner:
         self.run_shard(shard, ["replicas"])
         for name, replica in copies.replica_states(self.archive.ledger).items():
             if replica["detail"] and self.archive.settings.replicas:
-                note(
-                    f"Replica {name} is {replica['state']}: {replica['detail']}. It will be caught up later."
+                advice = (
+                    "Run `healtharchive verify`"
+                    if replica["state"] == UP
+                    else "It will be caught up later"
                 )
+                note(f"Replica {name} is {replica['state']}: {replica['detail']}. {advice}.")
 
     def run_edition(self, edition: Edition, stages: Sequence[str]) -> None:
         self.run("edition_job", edition.key, stages)

@@ -7,19 +7,20 @@ from resources.archive import Archive
 from resources.ledger import editions, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
+from resources.plain_text import counted
 from resources.readiness import edition_status
 
 _PROBLEMS_SHOWN = 5
 _SIGNALS = ("silent_edit", "newly_archived", "translation_drift")
 
 
-def _counted(counts: dict[str, int]) -> str:
+def _tally(counts: dict[str, int]) -> str:
     return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if n) or "none"
 
 
 def show_shard(archive: Archive, shard: Shard) -> None:
     result(
-        f"Job {shard.id} ({shard.key}) is {shard.status}, with {shard.indexed_pages:,} snapshots."
+        f"Job {shard.id} ({shard.key}) is {shard.status}, with {counted(shard.indexed_pages, 'snapshot')}."
     )
     if shard.stop_reason not in (None, "complete", "imported"):
         result(f"It stopped early: {shard.stop_reason}.")
@@ -41,8 +42,12 @@ def show_edition(archive: Archive, edition: Edition) -> None:
     ):
         if reason:
             result(f"  Note:     {reason}")
-    result(f"  Coverage: {_counted(summary['outcomes'])}; {summary['problems']:,} problems")
-    result(f"  Changes:  {_counted(summary['changes'])}")
+    if status == "needs_review":
+        result(
+            "  Review:   `list-jobs` shows which shard; then `fill-gaps` or `accept-annual-shard-gap`"
+        )
+    result(f"  Coverage: {_tally(summary['outcomes'])}; {counted(summary['problems'], 'problem')}")
+    result(f"  Changes:  {_tally(summary['changes'])}")
     result(
         f"  Report:   {archive.report_folder(edition.source, edition.year) / 'coverage-report.html'}"
     )

@@ -9,31 +9,59 @@ from resources.files import read_user_text
 from resources.spreadsheets import DELIMITERS, split_rows
 
 _URL = re.compile(r"(?:https?://|www\.)\S", re.I)
+_URL_IN_TEXT = re.compile(r"""https?://[^\s<>"]*[^\s<>",;.]""", re.I)
+# A URL may hold spaces, but not before another URL or a remark.
+_URL_END = re.compile(r"[,;]?\s+(?=https?://)|\s+[#–—-]\s.*|\n", re.I)
+_WITHOUT_SCHEME = re.compile(r"(?:[\w-]+\.)+\w+(?::\d+)?/\S*")
 _HEADER = re.compile(r"urls?|links?|liens?|(?:web )?address|adresse(?: web)?|page", re.I)
+# A row such as `#1,https://…` is no comment.
+_COMMENT = re.compile(r"""\s*#(?!.*[^\s#][,;\t|]"?https?://)""", re.I)
 
 
 def read_url_list(path: Path) -> list[str]:
-    """A cell in the URL column that is no URL is kept too, so that it fails in plain sight."""
-    lines = [line for line in read_user_text(path).split("\n") if not line.lstrip().startswith("#")]
+    """Every URL, unless a header names their column.
+
+    A cell that should be a URL and is none is kept too, so that it fails in plain sight.
+    """
+    lines = [line for line in read_user_text(path).split("\n") if not _COMMENT.match(line)]
     delimiter = _delimiter([line.strip(" ") for line in lines if line.strip()])
     rows = [cells for _, cells in split_rows(path, "\n".join(lines), delimiter or "\x1f")]
-    columns = Counter(i for cells in rows for i, cell in enumerate(cells) if _URL.match(cell))
+    columns = Counter(i for cells in rows for i, cell in enumerate(cells) if _urls_in(cell))
     if not columns:
         raise UserError(f"{path} has no URLs. Put one on each line, or in a column, in full.")
-    first = next(n for n, cells in enumerate(rows) if any(map(_URL.match, cells)))
-    named = [
-        i
-        for cells in rows[:first]
-        for i, cell in enumerate(cells)
-        if _HEADER.fullmatch(cell) and i in columns
-    ]
-    column = named[-1] if named else max(sorted(columns), key=columns.__getitem__)
-    cells = [row[column] for row in rows[first:] if len(row) > column and row[column]]
-    return [
-        f"https://{cell}" if cell.lower().startswith("www.") else cell
-        for cell in cells
-        if not _HEADER.fullmatch(cell)
-    ]
+    start, named = _header(rows, columns)
+    column, found = named[0] if named else columns.most_common(1)[0][0], []
+    for row in rows[start:]:
+        chosen = [url for i in named if i < len(row) for url in _urls_in(row[i])]
+        cell = row[column] if column < len(row) else ""
+        # A comma or a quote too many puts the URL in another cell.
+        is_left_blank = bool(named) and column < len(row) and not cell
+        if urls := chosen or [url for c in row if not is_left_blank for url in _urls_in(c)]:
+            found += urls
+        elif (
+            cell and not _HEADER.fullmatch(cell) and (found or named or _WITHOUT_SCHEME.match(cell))
+        ):
+            found.append(cell)
+    return found
+
+
+def _header(rows: list[list[str]], with_urls: Counter[int]) -> tuple[int, list[int]]:
+    """The first row under the header, and the columns that it names as holding URLs."""
+    for number, cells in enumerate(rows):
+        if any(map(_URL.match, cells)):
+            break
+        if named := [
+            i for i in sorted(with_urls) if i < len(cells) and _HEADER.fullmatch(cells[i])
+        ]:
+            return number + 1, named
+    return 0, []
+
+
+def _urls_in(cell: str) -> list[str]:
+    if not _URL.match(cell):
+        return _URL_IN_TEXT.findall(cell)
+    pieces = filter(None, _URL_END.split(cell))
+    return [f"https://{piece}" if piece.lower().startswith("www.") else piece for piece in pieces]
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -43,12 +71,20 @@ def _delimiter(lines: list[str]) -> str | None:
     for delimiter in DELIMITERS:
         bare = [re.sub(r'"[^"]*"', '""', line) for line in with_urls]
         having = [line for line in bare if delimiter in line]
-        in_header = any(delimiter in line for line in heads[-1:])
+        in_header = any(delimiter in line for line in heads[-1:]) and (
+            2 * len(having) > len(bare) or any(map(_HEADER.fullmatch, heads[-1].split(delimiter)))
+        )
         outside_url = any(
-            " " in line or line.endswith(delimiter) or not _URL.match(line) or delimiter == "\t"
+            re.search(" (?!https?://)", line)
+            or line.endswith(delimiter)
+            or not _URL.match(line)
+            or delimiter == "\t"
             for line in having
         )
         alike = len(having) == len(bare) > 1 and len({line.count(delimiter) for line in bare}) == 1
+        # As in `?at=1,2` and `;jsessionid=3`.
+        if all(re.search(rf"\?.*{re.escape(delimiter)}[^A-Z]*$|;\w+=", line) for line in having):
+            alike = False
         if having and (in_header or alike or (outside_url and 2 * len(having) > len(bare))):
             return delimiter
     return None

@@ -1,14 +1,16 @@
 """Handing out sealed files and single records, as they are stored."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from typing import IO
 
 from resources import urls
 from resources.archive import Archive
 from resources.errors import NotFoundError, UserError
-from resources.holdings import holdings_of, trusted_manifest
+from resources.holdings import holdings_of, sealed_shards, trusted_manifest
 from resources.ledger.shards import Shard
+from resources.replicas import Replica
 from resources.warc import reader
 from resources.warc.stored import Place, open_file, record_pieces
 
@@ -34,7 +36,15 @@ def find_file(archive: Archive, among: list[Shard], name: str) -> str:
 
 
 def file_pieces(archive: Archive, path: str) -> Iterator[bytes]:
-    return _pieces(open_file(archive.settings, path))
+    """From the first copy that matches its hash."""
+    folder = path.rpartition("/")[0]
+    manifests = (trusted_manifest(archive, s) for s in sealed_shards(archive) if s.folder == folder)
+    recorded = {h.sha256 for m in manifests if m for h in holdings_of(folder, m) if h.path == path}
+    for location in (str(archive.root), *archive.settings.replicas):
+        with suppress(OSError):
+            if (copy := Replica(location)).sha256(path) in recorded:
+                return _pieces(copy.open(path))
+    raise NotFoundError(f"No copy of {path} matches its hash. Run `healtharchive verify`.")
 
 
 def _pieces(file: IO[bytes]) -> Iterator[bytes]:

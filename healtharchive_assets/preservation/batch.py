@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -90,7 +91,7 @@ def run_batch(
         with ProcessPoolExecutor(workers, get_context("spawn")) as processes:
             # A slice would be pickled with the whole table behind it.
             for counts in processes.map(
-                work, (task.take(list(range(len(task)))) for task in tasks or [selected])
+                work, (task.take(np.arange(len(task))) for task in tasks or [selected])
             ):
                 totals = {name: totals[name] + counts[name] for name in totals}
                 report("Running the function", totals["records"], len(selected))
@@ -115,7 +116,7 @@ def _run_task(settings: Settings, function: str, scratch: Path, selected: Any) -
                 [] if result is None else [result] if isinstance(result, Mapping) else list(result)
             )
             rows += [known | dict(each) for each in results]
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             rows.append(known | {"error": f"{type(error).__name__}: {error}"})
     kinds = {"capture_id": pa.int64(), "url": pa.string(), "error": pa.string()}
     names = dict.fromkeys([*kinds, *(name for row in rows for name in row)])

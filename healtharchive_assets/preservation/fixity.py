@@ -12,12 +12,14 @@ from healtharchive_assets.preservation.replication import (
     note_failure,
     place,
 )
+from healtharchive_assets.snapshots.ingest import was_read_damaged
 from healtharchive_assets.snapshots.pool import worker_count
 from resources.archive import Archive, Report, no_report
 from resources.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
 from resources.ledger import copies, shards
 from resources.ledger.claims import claim
 from resources.ledger.copies import CORRUPT, GOOD, LOCAL, MISSING, UNEXPECTED
+from resources.ledger.shards import Shard
 from resources.replicas import Replica, public_name
 from resources.warc.manifest import MANIFEST
 
@@ -77,6 +79,25 @@ def verify(
                 _repair(archive, places, finding, holding)
     _find_unexpected(archive, places, holdings, audit)
     return audit
+
+
+def mended_shards(archive: Archive, audit: Audit) -> list[Shard]:
+    """Those that could not be read whole before this repair, and now can be."""
+
+    def folders(findings: list[Finding]) -> set[str]:
+        return {
+            f.path.rpartition("/")[0]
+            for f in findings
+            if f.location == LOCAL and f.state != UNEXPECTED
+        }
+
+    whole_again = folders(audit.findings) - folders(audit.outstanding)
+    return [
+        shard
+        for shard in sealed_shards(archive)
+        if shard.folder in whole_again
+        and (shard.status != "indexed" or was_read_damaged(archive, shard))
+    ]
 
 
 def _holdings(archive: Archive, audit: Audit) -> list[Holding]:

@@ -4,6 +4,7 @@ import hashlib
 import io
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import IO, Any
 
 from resources import state_backup
@@ -14,6 +15,7 @@ from resources.ledger import copies
 from resources.ledger.claims import claim
 from resources.ledger.database import now
 from resources.ledger.shards import Shard
+from resources.plain_text import counted
 from resources.replicas import MARKER, Replica, public_name
 from resources.warc.manifest import MANIFEST, parse_manifest
 
@@ -33,6 +35,10 @@ class BadCopyError(OSError):
 def connect(archive: Archive, location: str) -> Replica:
     """Open a replica, marking it on first use. One without our marker is then left alone."""
     replica, marker = Replica(location), _marker(archive)
+    if Path(replica.name).resolve() == archive.root.resolve():
+        raise OSError("it is the archive's own root. Name another disk in HEALTHARCHIVE_REPLICAS")
+    if replica.name.startswith("/") and ":/" in replica.name:
+        raise OSError("it reads as two folders. Part them with a comma in HEALTHARCHIVE_REPLICAS")
     found = replica.read(MARKER)
     was_marked = copies.replica_states(archive.ledger).get(replica.name, {}).get("is_marked")
     if found is None and was_marked:
@@ -54,7 +60,7 @@ def connect(archive: Archive, location: str) -> Replica:
 
 def adopt(archive: Archive, location: str) -> None:
     """Take a location as a new replica, whatever we believed about it before."""
-    if location not in archive.settings.replicas:
+    if public_name(location) not in map(public_name, archive.settings.replicas):
         raise UserError(f"{public_name(location)} is not in HEALTHARCHIVE_REPLICAS. Add it first.")
     Replica(location).put(MARKER, io.BytesIO(_marker(archive)))
     copies.forget_replica(archive.ledger, public_name(location))
@@ -91,7 +97,8 @@ def replicate(archive: Archive, wanted: list[Shard] | None = None) -> dict[str, 
     locations = archive.settings.replicas
     if not locations:
         return {}
-    manifests = [(s.folder, trusted_manifest(archive, s)) for s in wanted or sealed_shards(archive)]
+    chosen = sealed_shards(archive) if wanted is None else wanted
+    manifests = [(shard.folder, trusted_manifest(archive, shard)) for shard in chosen]
     holdings = [holdings_of(folder, manifest) for folder, manifest in manifests if manifest]
     backup = state_backup.take(archive)
     # Each has a thread of its own, so that a slow one holds back no other.
@@ -124,7 +131,11 @@ def _fill(
     except BusyError as error:
         return f"{DOWN}: {error}"
     copies.record_replica(archive.ledger, public_name(location), UP, "; ".join(refused) or None)
-    return f"incomplete: {'; '.join(refused)}" if refused else f"{UP}: {copied} files copied"
+    return (
+        f"incomplete: {'; '.join(refused)}"
+        if refused
+        else f"{UP}: {counted(copied, 'file')} copied"
+    )
 
 
 def _copy(archive: Archive, location: str, holding: Holding, known: dict[str, Any]) -> bool:

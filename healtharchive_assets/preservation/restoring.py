@@ -1,6 +1,9 @@
 """Making an archive again, in an empty root, from a replica."""
 
+import shutil
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import sqlalchemy as sa
 
@@ -9,9 +12,9 @@ from resources import state_backup
 from resources.archive import Archive, Report, no_report
 from resources.errors import UserError
 from resources.holdings import Holding, holdings_of
-from resources.ledger import editions, schema, shards
+from resources.ledger import editions, schema, shards, users
 from resources.ledger.database import advance
-from resources.replicas import Replica
+from resources.replicas import MARKER, Replica, public_name
 from resources.warc.manifest import MANIFEST, Manifest, parse_manifest
 
 _IN_PROGRESS = "work/restoring"
@@ -23,19 +26,20 @@ class Restored:
     files: int = 0
     backup_taken_at: str | None = None
     lost: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def restore(archive: Archive, location: str, report: Report = no_report) -> Restored:
     """Can be run again after an interruption. The derived data is left to `rebuild`."""
-    if shards.listing(archive.ledger) and not (archive.root / _IN_PROGRESS).exists():
+    is_used = shards.listing(archive.ledger) or users.listing(archive.ledger)
+    if is_used and not (archive.root / _IN_PROGRESS).exists():
         raise UserError(
             f"{archive.root} holds an archive already. Set HEALTHARCHIVE_ARCHIVE_ROOT to an empty "
             "folder, or mend this one with `healtharchive verify --repair`."
         )
     restored = Restored()
     try:
-        replica = Replica(location)
-        sources = [replica, *(Replica(o) for o in archive.settings.replicas if o != location)]
+        sources = _sources(archive, Replica(location), restored)
         manifests = _manifests(sources, restored)
     except OSError as error:
         raise UserError(f"Cannot read {location}: {error}. Check the location.") from None
@@ -43,9 +47,15 @@ def restore(archive: Archive, location: str, report: Report = no_report) -> Rest
         raise UserError(
             f"{location} holds no sealed shards. Give a folder or URL that was a replica."
         )
+    if not (archive.root / _IN_PROGRESS).exists():
+        for own in filter(Path.exists, [archive.root / "sources.toml", archive.blocklist_path]):
+            kept = shutil.copyfile(own, own.with_name(f"{own.name}.before-restore"))
+            restored.notes.append(f"Your own {own.name} is kept as {kept}.")
     (archive.root / _IN_PROGRESS).touch()
-    for path in reversed(replica.listing(state_backup.BACKUP_FOLDER)):
-        if backup := state_backup.parse(replica.read(path) or b""):
+    # Their names begin with the time at which they were taken.
+    backups = [(path, at) for at in sources for path in at.listing(state_backup.BACKUP_FOLDER)]
+    for path, source in sorted(backups, key=lambda backup: backup[0], reverse=True):
+        if backup := state_backup.parse(source.read(path) or b""):
             state_backup.put_back(archive, backup)
             restored.backup_taken_at = backup["taken_at"]
             break
@@ -61,17 +71,39 @@ def restore(archive: Archive, location: str, report: Report = no_report) -> Rest
     return restored
 
 
+def _sources(archive: Archive, named: Replica, restored: Restored) -> list[Replica]:
+    """The named replica, and the archive's others, which may have been written to more lately."""
+    marker, found = named.read(MARKER), [named]
+    for location in archive.settings.replicas:
+        if (name := public_name(location)) == named.name:
+            continue
+        try:
+            theirs = (other := Replica(location)).read(MARKER)
+        except OSError:
+            theirs = None
+        # A damaged root, given as the replica, has no marker.
+        if theirs and marker in (None, theirs):
+            found.append(other)
+        else:
+            restored.notes.append(
+                f"{name} is away, or is not this archive's, and was not read. It may hold newer shards."
+            )
+    return found
+
+
 def _manifests(sources: list[Replica], restored: Restored) -> dict[str, Manifest]:
     found = {}
-    for folder in sorted({path.rpartition("/")[0] for path in sources[0].listing("warcs")}):
+    for folder in sorted(
+        {path.rpartition("/")[0] for at in sources for path in at.listing("warcs")}
+    ):
+        whole = []
         for source in sources:
-            try:
+            with suppress(OSError):
                 manifest = parse_manifest(source.read(f"{folder}/{MANIFEST}") or b"")
-            except OSError:
-                continue
-            if manifest and all("/" not in file.name for file in manifest.files):
-                found[folder] = manifest
-                break
+                if manifest and all("/" not in file.name for file in manifest.files):
+                    whole.append(manifest)
+        if whole:
+            found[folder] = max(whole, key=lambda manifest: manifest.revision)
         else:
             restored.lost.append(f"{folder}/{MANIFEST}")
     return found

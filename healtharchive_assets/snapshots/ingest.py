@@ -14,6 +14,7 @@ from healtharchive_assets.warcs.sealing import SHARD_WAIT_SECONDS
 from healtharchive_assets.warcs.survey import capture_offsets, read_ordinals
 from resources.archive import Archive, Report, no_report
 from resources.errors import UserError
+from resources.files import sha256_of
 from resources.lake.generation import Part
 from resources.lake.publishing import Draft
 from resources.lake.tables import TableFile
@@ -24,6 +25,7 @@ from resources.warc.manifest import Manifest, SealedFile, load_manifest, save_ma
 from resources.warc.reader import READER_VERSION
 
 _TABLES = ("captures", "snapshots", "links", "requisites", "problems")
+_DAMAGED = "damaged"
 _STRETCH_BYTES = 64 * 2**20
 
 
@@ -46,6 +48,10 @@ def ingest(archive: Archive, shard: Shard, report: Report = no_report) -> dict[s
     if shard.status != "indexed":
         editions.mark_stale(archive.ledger, shard.source, shard.year, ["coverage_report"])
     return {**counts, "files_read": files_read}
+
+
+def was_read_damaged(archive: Archive, shard: Shard) -> bool:
+    return any(part.stamp == _DAMAGED for part in _parts_of(archive, shard))
 
 
 def sample_pages(archive: Archive, shard: Shard) -> list[dict[str, Any]]:
@@ -100,7 +106,18 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> int:
         )
         tasks = []
         for file in unread:
-            part = draft.begin(f"warc-{file.serial}", shard.source, shard.year, stamp, shard.id)
+            name, path = f"warc-{file.serial}", archive.root / shard.folder / file.name
+            is_whole = sha256_of(path) == file.sha256
+            if (
+                not is_whole
+                and name in generation.parts
+                and generation.parts[name].stamp != _DAMAGED
+            ):
+                raise _damaged(path)
+            # With nothing better in the lake, what is whole is read, and read again once mended.
+            part = draft.begin(
+                name, shard.source, shard.year, stamp if is_whole else _DAMAGED, shard.id
+            )
             for stretch in _stretches(shard, file, offsets[file.name], min(max(share, 256), 2048)):
                 tasks.append(Task(archive.settings, context, stretch, _outputs(draft, part, shard)))
         run_tasks(tasks, report)
@@ -112,11 +129,15 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> int:
     return len(unread)
 
 
+def _damaged(path: Path) -> UserError:
+    return UserError(f"{path} is missing or damaged. Run `healtharchive verify --repair`.")
+
+
 def _ordinals(archive: Archive, shard: Shard, manifest: Manifest, file: SealedFile) -> list[int]:
     folder = archive.root / shard.folder
     path, listing = folder / file.name, folder / f"{file.name}.ordinals"
     if not (path.exists() and listing.exists() and path.stat().st_size == file.size):
-        raise UserError(f"{path} is missing or damaged. Run `healtharchive verify --repair`.")
+        raise _damaged(path)
     offsets = read_ordinals(listing)
     if file.reader_version != READER_VERSION:
         known = {*offsets, *file.recovered_offsets}

@@ -68,6 +68,11 @@ def take_in(
                 intake.losses.append(Loss(name=path.name, offset=0, reason=str(error.strerror)))
         report("Reading files", len(files), len(files))
         if intake.years:
+            if year and year not in intake.years:
+                usual = intake.years.most_common(1)[0][0]
+                intake.notes.append(
+                    f"The captures are from {usual}, not {year}. If that is a slip, `reassign-shard` moves them."
+                )
             year = year or _usual_year(intake)
             archive.ensure_source(source, {"name": source})
             intake.shard = _open_shard(archive, staged, source, year, name, intake)
@@ -124,7 +129,7 @@ def _archives_in(package: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     ]
 
 
-def _unpack(path: Path, scratch: Path, intake: Intake) -> Iterator[Path]:
+def _unpack(path: Path, scratch: Path, intake: Intake, nested: bool = True) -> Iterator[Path]:
     """The file itself, or each WARC inside it if it is a WACZ."""
     with path.open("rb") as file:
         is_zip = file.read(4) == _ZIP_MAGIC
@@ -147,8 +152,12 @@ def _unpack(path: Path, scratch: Path, intake: Intake) -> Iterator[Path]:
                 loss = Loss(name=path.name, offset=member.header_offset, reason=str(error))
                 intake.losses.append(loss)
             if target.exists():
-                yield target
-                target.unlink()
+                # A collection's WACZ holds one for each crawl.
+                is_package = nested and member.filename.lower().endswith(".wacz")
+                yield from (
+                    _unpack(target, scratch, intake, nested=False) if is_package else [target]
+                )
+                target.unlink(missing_ok=True)
 
 
 def _stage(archive: Archive, path: Path, staged: Path, intake: Intake) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from html import unescape
 
 from resources import urls
@@ -16,6 +17,8 @@ from resources.warc.payload import LimitError, Message, decode_body
 MAX_REDIRECTS = 20
 _MAX_REQUISITE_HOPS = 30
 _LOCATION = re.compile(r"<(?:\w+:)?loc>\s*(?:<!\[CDATA\[)?\s*([^<\s]+?)\s*(?:\]\]>)?\s*</")
+# XML's own only: some sitemaps leave `&section=` unescaped.
+_ENTITY = re.compile(r"&(?:amp|apos|quot|lt|gt|#\d+|#x[0-9a-fA-F]+);")
 _EMBEDDED_RELATIONS = re.compile(r"stylesheet|icon|preload|manifest", re.I)
 _REFERRERS = ", ".join(
     ["[href], [src], [srcset], [poster], [background], [data-src], object[data], style"]
@@ -72,6 +75,17 @@ def leads_in(lead: Lead, message: Message, stored: bytes) -> Iterator[Lead]:
             yield from leads_in_html(lead, decode_text(body, message.get("content-type")))
     except LimitError:
         return
+
+
+def is_sitemap(message: Message, opening: bytes) -> bool:
+    """Sites answer a guess at one with a page, and some serve a real one as HTML."""
+    if message.mime_type != "text/html":
+        return True
+    with suppress(LimitError):
+        return (
+            re.search(rb"<(?:urlset|sitemapindex)\b", decode_body(message, opening)[0]) is not None
+        )
+    return False
 
 
 def has_leads(lead: Lead, message: Message) -> bool:
@@ -141,7 +155,9 @@ def _sitemap_leads(lead: Lead, body: bytes) -> Iterator[Lead]:
     is_index = "sitemapindex" in text[:2000]
     listed = _LOCATION.findall(text) if "<" in text[:200] else text.split()
     for written in listed:
-        if url := urls.normalise(unescape(written) if "&amp;" in written else written, lead.url):
+        if url := urls.normalise(
+            _ENTITY.sub(lambda entity: unescape(entity[0]), written), lead.url
+        ):
             if is_index:
                 yield Lead(url, "sitemap", "sitemap", 0, lead.hops + 1)
             elif "<" in text[:200] or written.startswith("http"):

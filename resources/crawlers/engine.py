@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from resources import urls
-from resources.crawlers.discovery import follow, has_leads, leads_in, leads_in_html
+from resources.crawlers.discovery import follow, has_leads, is_sitemap, leads_in, leads_in_html
 from resources.crawlers.frontier import DONE_STATES, Frontier, Lead, outcome_of
 from resources.crawlers.politeness import Host
 from resources.crawlers.spec import PAGE_LIMIT, CrawlSpec
@@ -165,7 +165,10 @@ class Crawl:
         message, state = message_of(exchange), outcome_of(exchange.status)
         target = redirect_target(exchange)
         with exchange.body:
-            if lead.kind == "sitemap" and (state != "captured" or message.mime_type == "text/html"):
+            exchange.body.seek(0)
+            if lead.kind == "sitemap" and not (
+                state == "captured" and is_sitemap(message, exchange.body.read(2**14))
+            ):
                 # Most were only guesses, and their error pages are not pages of the site.
                 self._finish(lead, "gone", None, exchange.status)
             else:
@@ -178,6 +181,10 @@ class Crawl:
         if target:
             onward = lead._replace(url=target, via="redirect", hops=lead.hops + 1)
             follow(self._spec, self._frontier, onward)
+            # A page that sent us here for a cookie will answer once we bring it.
+            if exchange.header("set-cookie") and self._frontier.ask_again_if_redirected(target):
+                self._counts["queued"] += 1
+                self._counts["done"] -= lead.kind != "sitemap"
 
     def _store_loaded(self, lead: Lead, visit: Visit) -> None:
         for kind, exchange in visit.loaded:

@@ -122,6 +122,11 @@ class Frontier:
             (time.time() + seconds, reason, not counted, url),
         )
 
+    def ask_again_if_redirected(self, url: str) -> bool:
+        """Once only, so that a true loop ends."""
+        query = "UPDATE urls SET state = 'queued' WHERE url = ? AND state = 'redirected' AND attempts = 1"
+        return self._db.execute(query, (url,)).rowcount > 0
+
     def state_of(self, url: str) -> str | None:
         row = self._db.execute("SELECT state FROM urls WHERE url = ?", (url,)).fetchone()
         return str(row[0]) if row else None

@@ -41,22 +41,25 @@ def request(
     owner: str | None,
     visibility: str,
     topics: Sequence[str],
+    resume: bool = False,
     **options: bool,
 ) -> CaptureRun:
+    """With `resume`, an interrupted run of the same URLs is taken up, on the terms now given."""
     wanted = list(dict.fromkeys(url.strip().replace("\0", "") for url in urls if url.strip()))
     if not 1 <= len(wanted) <= MAX_URLS:
         raise UserError(
             f"A capture takes 1 to {MAX_URLS:,} URLs, and this has {len(wanted):,}. Give some, or split the list."
         )
-    row = {
-        "id": (run_id := entries.new_id()),
+    terms = {
         "owner": owner,
         "visibility": entries.require_visibility(visibility),
         "topics": sorted(set(map(entries.topic_path, topics))),
-        "options": options,
-        "status": QUEUED,
-        "created_at": now(),
     }
+    if resume and (run := _interrupted(ledger, wanted, terms, options)):
+        ledger.write(capture_runs.update().where(capture_runs.c.id == run.id).values(terms))
+        return get(ledger, run.id)
+    run_id = entries.new_id()
+    row = {**terms, "id": run_id, "options": options, "status": QUEUED, "created_at": now()}
     [shard] = shards.add(ledger, ENTRIES_SOURCE, now().year, [NewShard("capture", "capture", {})])
     items = [
         {"run_id": run_id, "position": n, "url": url, "status": QUEUED}
@@ -66,6 +69,18 @@ def request(
         connection.execute(capture_runs.insert().values(**row, shard_id=shard.id))
         connection.execute(capture_items.insert(), items)
     return get(ledger, run_id)
+
+
+def _interrupted(
+    ledger: Ledger, urls: list[str], terms: dict[str, Any], options: dict[str, bool]
+) -> CaptureRun | None:
+    for run in unfinished(ledger):
+        if run.options == options and [item["url"] for item in items(ledger, run)] == urls:
+            # Once it has all been fetched, its terms are on their way into its entries.
+            is_open = not shards.get(ledger, run.shard_id).has_output
+            if is_open or all(getattr(run, name) == value for name, value in terms.items()):
+                return run
+    return None
 
 
 def get(ledger: Ledger, run_id: str) -> CaptureRun:

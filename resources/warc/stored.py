@@ -55,14 +55,19 @@ def record_in(data: bytes, keep_bytes: int = MAX_DECODED_BYTES) -> Record | None
 
 
 def read_record(settings: Settings, place: Place) -> Record:
-    """The record, from the first copy in which it is whole."""
+    return _whole(settings, place, MAX_DECODED_BYTES)[0]
+
+
+def _whole(settings: Settings, place: Place, keep_bytes: int) -> tuple[Record, bytes]:
+    """The record and its stored bytes, from the first copy in which it is whole."""
     for file in _copies(settings, place.path):
         with file, suppress(OSError):
             file.seek(place.offset)
             data = file.read(place.length + 4)
+            stored = data[: place.length]
             # A miscounted record is only recognised by the line ends that follow it.
-            if record := record_in(data[: place.length]) or record_in(data):
-                return record
+            if record := record_in(stored, keep_bytes) or record_in(data, keep_bytes):
+                return record, stored
     raise _unavailable(place.path)
 
 
@@ -74,7 +79,10 @@ def read_body(settings: Settings, place: Place) -> tuple[Message, bytes]:
 
 
 def raw_pieces(settings: Settings, place: Place) -> Iterator[bytes]:
-    """The record as it is stored."""
+    """The record as it is stored. Only one that is small enough to hold is checked first."""
+    if place.length <= STREAM_ABOVE_BYTES:
+        yield _whole(settings, place, 0)[1]
+        return
     with open_file(settings, place.path) as file:
         file.seek(place.offset)
         left = place.length
@@ -92,9 +100,12 @@ def record_pieces(settings: Settings, place: Place) -> Iterator[bytes]:
         if inflater is None:
             yield piece
             continue
-        while not inflater.eof and (inflated := inflater.decompress(piece, _PIECE_BYTES)):
-            yield inflated
-            piece = inflater.unconsumed_tail
+        try:
+            while not inflater.eof and (inflated := inflater.decompress(piece, _PIECE_BYTES)):
+                yield inflated
+                piece = inflater.unconsumed_tail
+        except isal_zlib.error:
+            raise _unavailable(place.path) from None
 
 
 def stream_body(settings: Settings, place: Place) -> tuple[Message, int, Iterator[bytes]]:

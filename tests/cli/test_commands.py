@@ -142,7 +142,7 @@ def test_the_operators_commands(root, site, tmp_path):
         ("replay-index-job --id 1001", "indexes 2 captures"),
         ("plan-annual-shards --year 2026", "hc/2026/fr"),
         ("plan-annual-shards --year 2026 --apply", "Government sites wait"),
-        ("start-worker --once", "Worked through 1 jobs"),
+        ("start-worker --once", "Worked through 1 job."),
         ("list-jobs --status queued", "cihr/2026/en"),
         (
             f"salvage-annual-edition --year 2024 --source site --jobs-root {tmp_path}/old",

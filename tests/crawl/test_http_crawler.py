@@ -237,3 +237,26 @@ def test_it_captures_every_page_that_wget_finds_in_pythons_manual(archive, tmp_p
     assert theirs <= set(column(archive, "SELECT url FROM captures WHERE status_code = 200"))
     assert rows(archive, "FROM problems") == []
     check_with_warcio(archive)
+
+
+def test_a_detour_for_a_cookie_and_a_mislabelled_sitemap_lose_no_page(archive, site):
+    listed = "".join(
+        f"<url><loc>{site.url}/{n}</loc></url>" for n in ("caf&#233;", "x?a=1&section=2")
+    )
+    gate = redirect("/guarded", 302)
+    gate.headers["Set-Cookie"] = "seen=1"
+    site.routes = {
+        "/": page(links("guarded")),
+        "/guarded": lambda request: (
+            page("In") if request.headers["Cookie"] else redirect("/gate", 302)
+        ),
+        "/gate": gate,
+        "/sitemap.xml": f"<urlset>{listed}</urlset>",
+        "/caf%C3%A9": page("Café"),
+        "/x?a=1&section=2": page("x"),
+    }
+    crawl(archive, site.url)
+    found = outcomes(archive, site)
+    assert [found[path] for path in ("/guarded", "/caf%C3%A9", "/x?a=1&section=2")] == [
+        "captured"
+    ] * 3

@@ -40,7 +40,7 @@ def test_the_main_commands_work_from_a_clean_install(origin, tmp_path, root, sit
     (tmp_path / "a.warc").write_bytes(response("http://a.ca/", page("Measles")))
     assert "10 mg → 20 mg" in call(program, "demo", "--root", "demo", env=settings)
     assert "research_ready" in call(program, "archive", site.url, "--delay", 0, env=settings)
-    assert "1 snapshots" in call(program, "import", "a.warc", "--source", "old", env=settings)
+    assert "with 1 snapshot." in call(program, "import", "a.warc", "--source", "old", env=settings)
     call(program, "export", "release", "--source", "old", env=settings)
     api, ui = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
     command = [program, "up", "--port", api.rpartition(":")[2], "--ui-port", ui.rpartition(":")[2]]

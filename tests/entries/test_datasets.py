@@ -10,8 +10,6 @@ from fastapi.testclient import TestClient
 
 from api.app import create_app
 from healtharchive_assets.entries.capturing import run_capture
-from healtharchive_assets.entries.url_lists import read_url_list
-from resources.errors import UserError
 from resources.ledger import capture_runs
 from resources.platforms import readers
 from resources.platforms.model import CaptureError, safe_path
@@ -324,33 +322,3 @@ def test_a_file_name_never_escapes_its_folder(tmp_path, name):
     assert tmp_path in (tmp_path / safe_path(name)).resolve().parents and not set("\\:") & set(
         safe_path(name)
     )
-
-
-URLS = ["https://a.ca/santé?x=1,2;3", "https://b.ca/"]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "\n".join(URLS).encode(),
-        ("# Mine\r\n\r\n" + " \r\n".join(URLS)).encode("utf-16"),
-        f'Title,URL\nSanté,"{URLS[0]}"\n,\n"B, too",{URLS[1]}\n'.encode("utf-8-sig"),
-        f'Ma liste;;\r\nSource;Lien;Note\r\nhttps://x.ca/;"{URLS[0]}";é\r\nhttps://y.ca/;{URLS[1]};\r\n'.encode(
-            "cp1252"
-        ),
-        f"{URLS[0]}\tfirst\r{URLS[1]}\tsecond".encode(),
-        f'sep=;\n"{URLS[0]}";first one\n{URLS[1]};second\n'.encode(),
-    ],
-)
-def test_a_list_reads_the_same_however_it_was_saved(tmp_path, content):
-    (tmp_path / "list").write_bytes(content)
-    assert read_url_list(tmp_path / "list") == URLS
-
-
-@pytest.mark.parametrize(
-    ("content", "told"), [(b"PK\x03\x04abc", "not a text file"), (b"a,b\n1,2\n", "has no URLs")]
-)
-def test_a_list_that_is_none_says_so(tmp_path, content, told):
-    (tmp_path / "list").write_bytes(content)
-    with pytest.raises(UserError, match=told):
-        read_url_list(tmp_path / "list")

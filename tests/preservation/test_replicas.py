@@ -1,4 +1,5 @@
 import errno
+import gzip
 import io
 import os
 import shutil
@@ -13,9 +14,14 @@ from fastapi.testclient import TestClient
 
 from api.app import create_app
 from healtharchive_assets.coverage.decisions import accept_gap, reassign
+from healtharchive_assets.preservation import access
+from healtharchive_assets.preservation.batch import run_batch
 from healtharchive_assets.preservation.fixity import verify
 from healtharchive_assets.preservation.replication import adopt, replicate
+from healtharchive_assets.preservation.restoring import restore
+from healtharchive_assets.snapshots.ingest import ingest
 from resources import holdings, replicas
+from resources.errors import NotFoundError, UserError
 from resources.ledger import copies, shards
 from resources.replicas import MARKER, Replica
 from tests.support.chain import column, finish, free_port, load, new_archive, run, started
@@ -184,6 +190,74 @@ def test_replay_falls_back_to_a_replica(archive):
         "Measles vaccine"
         in TestClient(create_app(archive)).get("/replay/job-1000/2025/http://a.ca/again").text
     )
+
+
+def test_a_damaged_file_or_record_is_handed_out_from_a_replica_or_not_at_all(archive, location):
+    replicate(archive)
+    path, everything = warc_of(archive), shards.listing(archive.ledger)
+    whole = (archive.root / path).read_bytes()
+    spoil(str(archive.root), path, "flipped")
+    assert b"".join(access.file_pieces(archive, path)) == whole
+    assert PAGE.encode() in b"".join(access.find_record(archive, everything, path, 0, None, None))
+    spoil(location, path, "flipped")
+    with pytest.raises(NotFoundError, match="verify"):
+        access.file_pieces(archive, path)
+
+
+@pytest.mark.parametrize("location", ["folder"], indirect=True)
+def test_a_replica_is_known_under_any_spelling_and_is_never_the_root(archive, location):
+    replicate(archive)
+    shutil.rmtree(location)
+    misnamed = new_archive(
+        archive.root, replicas=[f"{location}/", str(archive.root), f"{location}2:/b"]
+    )
+    assert [result.partition(":")[0] for result in replicate(misnamed).values()] == [
+        "unmounted",
+        "down",
+        "down",
+    ]
+    assert not Path(location).exists()
+
+
+@pytest.mark.parametrize("location", ["folder"], indirect=True)
+def test_restore_takes_the_newest_of_every_replica(archive, location, tmp_path):
+    both = [location, str(tmp_path / "second")]
+    replicate(new_archive(archive.root, replicas=both))
+    archive.blocklist_path.write_text("newer\n")
+    later = load(archive, [response("http://a.ca/", PAGE, date="2026-01-01")])
+    replicate(new_archive(archive.root, replicas=both[1:]))
+    empty = new_archive(tmp_path / "empty", replicas=[*both, str(tmp_path / "away")])
+    empty.blocklist_path.write_text("mine\n")
+    restored = restore(empty, location)
+    assert shards.get(empty.ledger, later.id).key == later.key and not restored.lost
+    assert [path.read_text() for path in sorted(empty.root.glob("blocklist.txt*"))] == [
+        "newer\n",
+        "mine\n",
+    ]
+    assert "away is away" in restored.notes[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("location", ["folder"], indirect=True)
+def test_a_flipped_bit_costs_a_rebuild_no_page_and_repair_reads_what_was_lost(archive, location):
+    replicate(archive)
+    spoil(str(archive.root), warc_of(archive), "flipped")
+    archive.lake.expire()
+    with pytest.raises(UserError, match="damaged"):
+        ingest(archive, shards.listing(archive.ledger)[0])
+    assert len(column(archive, "FROM snapshots")) == 2
+    shutil.rmtree(archive.root / "lake")
+    assert "verify --repair" in run(archive.root, "rebuild", succeeds=False).stderr
+    assert len(column(archive, "FROM captures")) == 2
+    assert "with 2 snapshots" in run(archive.root, "verify", "--repair", replicas=location).stdout
+    run(archive.root, "switch", "public_content", "off", replicas=location)
+    backups = Replica(location)
+    assert b"public_content" in gzip.decompress(backups.read(backups.listing("backups")[-1]))
+
+
+def test_a_batch_that_selects_nothing_writes_an_empty_table(template, tmp_path):
+    run_batch(new_archive(template), "builtins:vars", "year = 1999", tmp_path / "out.parquet")
+    assert pq.read_table(tmp_path / "out.parquet").num_rows == 0
 
 
 def test_an_audit_takes_the_longest_unchecked_within_its_budget_and_notices_strays(archive):

@@ -15,7 +15,17 @@ from alembic.migration import MigrationContext
 from resources import archive as archive_module
 from resources import state_backup
 from resources.errors import BusyError, UserError
-from resources.ledger import claims, editions, issue_reports, misses, schema, serials, shards, users
+from resources.ledger import (
+    capture_runs,
+    claims,
+    editions,
+    issue_reports,
+    misses,
+    schema,
+    serials,
+    shards,
+    users,
+)
 from resources.ledger.database import MIGRATIONS, VERSION_TABLE, Ledger
 from resources.ledger.shards import NewShard
 from tests.support.chain import column, load, new_archive
@@ -161,3 +171,15 @@ def test_a_new_format_is_reached_by_its_upgrade_and_refused_by_an_older_release(
     assert {part.stamp for part in upgraded.lake.current().parts.values()} == {""}
     with pytest.raises(UserError, match=f"format {following}, which is newer"):
         new_archive(archive.root)
+
+
+def test_an_interrupted_capture_is_taken_up_on_the_terms_given_last(archive):
+    first, again, other = (
+        capture_runs.request(archive.ledger, [url], None, visibility, [], resume=True)
+        for url, visibility in (
+            ("http://a.ca/", "public"),
+            ("http://a.ca/", "private"),
+            ("http://b.ca/", "public"),
+        )
+    )
+    assert (again.id, again.visibility) == (first.id, "private") and other.id != first.id

@@ -88,3 +88,9 @@ def test_the_guard_refuses_what_is_not_public(address):
 
 def test_the_guard_allows_the_open_internet():
     assert is_public("93.184.216.34") and is_public("2606:2800:220:1::1")
+
+
+def test_a_password_is_refused_and_not_repeated():
+    with pytest.raises(UserError, match="password") as refusal:
+        urls.require_url("http://bob:hunter2@a.ca/")
+    assert "hunter2" not in str(refusal.value) and urls.require_url("http://a.ca/@bob")

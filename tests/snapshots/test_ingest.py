@@ -1,4 +1,5 @@
 import gzip
+import random
 import shutil
 import zipfile
 
@@ -13,7 +14,7 @@ from resources.files import sha256_of
 from resources.ledger import editions
 from resources.warc import stored
 from resources.warc.manifest import load_manifest, save_manifest
-from tests.support.chain import column, load, load_files, new_archive, pairs, rows
+from tests.support.chain import column, finish, load, load_files, new_archive, pairs, rows
 from tests.support.site import page
 from tests.support.warcs import digest, gzipped, moved, record, response, revisit
 
@@ -273,3 +274,22 @@ def test_an_analyst_blocks_nothing_and_a_glob_gives_each_row_once(archive):
         ).fetchall() == [(4, "site", 2025)]
     everything = str(archive.root / "lake/snapshots/**/*.parquet")
     assert duckdb.execute("SELECT count(*) FROM read_parquet(?)", [everything]).fetchall() == [(4,)]
+
+
+def test_a_segment_or_a_body_of_junk_is_a_problem_and_no_page(archive):
+    segment = response("http://a.ca/half", "<p>First half").replace(
+        b"WARC-Type", b"WARC-Segment-Number: 1\r\nWARC-Type"
+    )
+    load(archive, [segment, response("http://a.ca/junk", random.Random(1).randbytes(900))])
+    assert column(archive, "SELECT page_state FROM snapshots") == ["error"] * 2
+    assert len(column(archive, "FROM problems")) == 2
+
+
+def test_a_wacz_of_waczs_is_read_whole_and_a_wrong_year_is_pointed_out(archive, tmp_path):
+    with zipfile.ZipFile(tmp_path / "inner.wacz", "w") as inner:
+        inner.writestr("archive/a.warc", response("http://a.ca/", page("x")))
+    with zipfile.ZipFile(tmp_path / "outer.wacz", "w") as outer:
+        outer.write(tmp_path / "inner.wacz", "inner.wacz")
+    intake = take_in(archive, [str(tmp_path / "outer.wacz")], "site", 2052)
+    assert finish(archive, intake.shard).indexed_pages == 1 and not column(archive, "FROM problems")
+    assert "from 2025, not 2052" in intake.notes[0]
