@@ -16,7 +16,7 @@ def split_rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[st
     text = re.sub(r"\Asep=.$", "", text, flags=re.M)
     rows = _read(path, text, delimiter, strict=False)
     # A stray quote joins rows into one cell, which only a strict reading tells from a long note.
-    if any("\n" in cell for _, cells in rows for cell in cells):
+    if any("\n" in cell and f"{delimiter}http" in cell for _, cells in rows for cell in cells):
         _read(path, text, delimiter, strict=True)
     return [(number, cells) for number, cells in rows if any(cells)]
 

@@ -37,9 +37,11 @@ _NAVIGATION = re.compile(
     rf"|{_WINDOW}+location(?=\s*=[^=>]))"
 )
 # A bare `location = …` leaves the page only as a statement, and if no variable has that name.
-_BARE_NAVIGATION = re.compile(r"((?:^|[;{})\n]|\belse|^javascript:)\s{0,80})location(?=\s*=[^=>])")
+_BARE_NAVIGATION = re.compile(
+    r"((?:^|[;{})\n]|=>|[?:] |\belse|^javascript:)\s{0,80})location(?=\s*=[^=>])"
+)
 _VARIABLE = re.compile(
-    r"\b(?:var|let|const)\s+(?:[^;\n]{0,200},\s*)?location\b|\bfunction\b[\w\s$]{0,80}\([^()]{0,200}\blocation\b"
+    r"\b(?:var|let|const)\s+(?:[^;\n]{0,200},\s*)?location\b(?!\s*[.)])|\bfunction\b[\w\s$]{0,80}\([^()]{0,200}\blocation\b"
 )
 _resolve = urls.remembering(urls.normalise)
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from rapidfuzz import fuzz
 
 from healtharchive_assets.changes.alignment import Gap, differences
-from healtharchive_assets.changes.quantities import changed_quantities, without_quantities
+from healtharchive_assets.changes.quantities import changed_quantities
 from healtharchive_assets.snapshots.page import HEADING_KINDS, STRUCK, Block
 
 # Raise this whenever the same two versions would give a different diff or count.
@@ -20,7 +20,7 @@ HIGH_NOISE_RATIO = 0.6
 _PAIRING_WINDOW = 12
 _PAIRING_SCORE = 55
 _TOKEN = re.compile(r"(?:\d+(?:[.,]\d+| \d{3}(?!\d))*|[^\W\d]+|\S)\s*")
-_BETWEEN_NUMBERS = re.compile(r" (?<=\d )(?=\d)(?!\d{3}(?!\d))")
+_BEFORE_FRACTION = re.compile(r" (?<=\d )(?=\d+/\d)")
 _DIGIT = re.compile("[0-9]+")
 _WORD = re.compile(r"\w+(?:[-']\w+)*")
 _ELISION = re.compile(r"\b(?:[cdjlmnst]|qu)'")
@@ -187,7 +187,7 @@ def _by_wording(blocks: list[Block], chosen: list[int]) -> dict[str, int]:
     """The chosen lines with figures, by wording, unless other lines of the page are worded so."""
     counts = Counter(_DIGIT.sub("0", block.text) for block in blocks)
     return {
-        without_quantities(text): index
+        masked: index
         for index in chosen
         if (masked := _DIGIT.sub("0", text := blocks[index].text)) != text
         and counts[masked] == 1
@@ -216,8 +216,8 @@ def _keyed(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> tuple[list
 
 
 def _key(text: str, kind: str = "") -> str:
-    """Text without its spaces, but for those that part two numbers, as in "1 1/2"."""
-    parted = " ".join([piece.replace(" ", "") for piece in _BETWEEN_NUMBERS.split(text)])
+    """Text without its spaces, but for the one that keeps "1 1/2" from being "11/2"."""
+    parted = " ".join([piece.replace(" ", "") for piece in _BEFORE_FRACTION.split(text)])
     return "\0" + parted if kind == STRUCK else parted
 
 

@@ -1,9 +1,10 @@
 """The numbers that an edit changed, each with its unit."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
+
+from healtharchive_assets.changes.alignment import differences
 
 # Each unit's spellings. Going from "10 mg" to "10 g" changes a quantity; from "10 people" to
 # "10 adults" does not.
@@ -16,6 +17,7 @@ _UNITS = (
     "oz|ounce",
     "ml|millilit(?:re|er)",
     "l|lit(?:re|er)",
+    "cl",
     "dl",
     "tsp|teaspoon",
     "tbsp|tablespoon",
@@ -50,7 +52,7 @@ _WORDS = (
     *("seven|sept", "eight|huit", "nine|neuf", "ten|dix", "eleven|onze", "twelve|douze"),
 )
 _NOT_A_NOUN = (
-    "and|or|to|for|of|in|on|at|by|the|is|are|with|from|et|ou|à|de|du|des|pour|en|par|le|la"
+    "and|or|to|for|of|in|on|at|by|as|the|is|are|with|from|et|ou|à|de|du|des|pour|en|par|le|la"
 )
 _UNIT = rf"(?:{'|'.join(_UNITS)})s?(?!\w)"
 _NUMBER = (
@@ -69,61 +71,59 @@ _FIRST_WORD = len(_UNITS) + 1
 
 class _Quantity(NamedTuple):
     written: str
-    value: str
-    unit: str
-    # What is counted, when that is not a unit.
-    noun: str
+    # A range has two.
+    numbers: tuple[str, ...]
+    # Such as "<"; and each part of a unit such as "mg/kg". Either may also be put in words.
+    bound: str
+    units: tuple[int, ...]
+
+    def differs_in_meaning(self, other: "_Quantity") -> bool:
+        return (
+            self.numbers != other.numbers
+            or bool(self.bound and other.bound and self.bound != other.bound)
+            or any(a != b for a, b in zip(self.units, other.units, strict=False))
+        )
 
 
 def changed_quantities(old: str, new: str) -> Iterator[dict[str, str]]:
     """`old` and `new` are two versions of one line."""
-    old, new = _FOOTNOTE.sub("", old), _FOOTNOTE.sub("", new)
-    was, now = _quantities(old), _quantities(new)
-    same_wording = was and now and without_quantities(old) == without_quantities(new)
-    for before, after in zip(was, now, strict=False) if same_wording else _paired(was, now):
-        if before.value != after.value or (before.unit and after.unit not in ("", before.unit)):
-            yield {"before": before.written, "after": after.written}
-
-
-def without_quantities(text: str) -> str:
-    return _QUANTITY.sub(lambda found: "\0" + (found["noun"] or ""), text)
+    sides = _tokens(old), _tokens(new)
+    keys = [[t if isinstance(t, str) else repr(t[1:]) for t in side] for side in sides]
+    wordings = [[t if isinstance(t, str) else None for t in side] for side in sides]
+    # With the same wording they pair off in order, even if each took its neighbour's value.
+    whole = [(0, len(sides[0]), 0, len(sides[1]))]
+    for gap in whole if wordings[0] == wordings[1] else differences(*keys):
+        was, now = (
+            [token for token in stretch if isinstance(token, _Quantity)]
+            for stretch in (sides[0][gap[0] : gap[1]], sides[1][gap[2] : gap[3]])
+        )
+        for before, after in _paired(was, now):
+            if before.differs_in_meaning(after):
+                yield {"before": before.written, "after": after.written}
 
 
 def _paired(was: list[_Quantity], now: list[_Quantity]) -> Iterator[tuple[_Quantity, _Quantity]]:
-    """In a line that was also reworded, what took the place of each quantity that is gone."""
-    was, now = list(_not_in(was, now)), list(_not_in(now, was))
-    waiting: dict[tuple[str, str], list[_Quantity]] = {}
-    for after in reversed(now):
-        waiting.setdefault(after[2:], []).append(after)
-    unpaired = []
-    for before in was:
-        if alike := waiting.get(before[2:]):
-            yield before, alike.pop()
-        else:
-            unpaired.append(before)
-    rest = [after for alike in waiting.values() for after in alike]
-    if len(unpaired) == len(rest) == 1 and not (unpaired[0].noun and rest[0].noun):
-        yield unpaired[0], rest[0]
+    if len(was) != len(now):
+        # The same figures may only be written another way, as a range for one.
+        if [n for q in was for n in q.numbers] == [n for q in now for n in q.numbers]:
+            return
+        shared = {q.units for q in was} & {q.units for q in now}
+        was, now = ([q for q in side if q.units in shared] or side for side in (was, now))
+    yield from zip(was, now, strict=False)
 
 
-def _not_in(quantities: list[_Quantity], others: list[_Quantity]) -> Iterator[_Quantity]:
-    held = Counter((other.value, other.unit) for other in others)
-    for quantity in quantities:
-        held[key := (quantity.value, quantity.unit)] -= 1
-        if held[key] < 0:
-            yield quantity
-
-
-def _quantities(text: str) -> list[_Quantity]:
-    return [
-        _Quantity(
-            found[0],
-            _value(found["value"]),
-            "/".join(str(_spelling(unit)) for unit in (found["unit"] or "").split("/") if unit),
-            (found["noun"] or "").lower().removesuffix("s"),
+def _tokens(text: str) -> list[str | _Quantity]:
+    text, position = _FOOTNOTE.sub("", text), 0
+    tokens: list[str | _Quantity] = []
+    for found in _QUANTITY.finditer(text):
+        value, units = found["value"], (found["unit"] or "").split("/")
+        tokens += text[position : found.start()].lower().split()
+        bound = value[0] if value[0] in "<>≤≥" else ""
+        tokens.append(
+            _Quantity(found[0], _numbers(value), bound, tuple(map(_spelling, filter(None, units))))
         )
-        for found in _QUANTITY.finditer(text)
-    ]
+        position = found.start("noun") if found["noun"] else found.end()
+    return [*tokens, *text[position:].lower().split()]
 
 
 def _spelling(word: str) -> int:
@@ -132,12 +132,10 @@ def _spelling(word: str) -> int:
     return (found and found.lastindex) or 0
 
 
-def _value(written: str) -> str:
+def _numbers(written: str) -> tuple[str, ...]:
     """The same for "1,000" and "1 000", for ".5" and "0.50", and for "two" and "2"."""
     if written.isalpha():
-        return str(_spelling(written) - _FIRST_WORD + 1)
-    plain = re.sub(r"(?<=\d)[, ](?=\d{3}(?!\d))", "", written).replace(",", ".")
-    plain = re.sub(r" (?:to|à) | ?[–−-] ?", "-", plain)
-    return re.sub(
-        r"(?<![\d.])0(?=\.)|(?<=\d)\.0+(?![\d.])|(?<=\.[1-9])0+(?![\d.])|(?<!\d) ", "", plain
-    )
+        return (str(_spelling(written) - _FIRST_WORD + 1),)
+    plain = re.sub(r"^[<>≤≥] ?|[$€£]|(?<=\d)[, ](?=\d{3}(?!\d))", "", written).replace(",", ".")
+    plain = re.sub(r"(?<![\d.])0(?=\.)|(?<=\d)\.0+(?![\d.])|(?<=\.[1-9])0+(?![\d.])", "", plain)
+    return tuple(re.split(r" (?:to|à) |(?<=.) ?[–-] ?", plain.replace("−", "-")))

@@ -12,12 +12,17 @@ def carried_over(before: list[Block], after: list[Block], old: str, new: str) ->
         return before
     present = {link for block in after for link in block.links}
     folders = folder_of(old).removesuffix("/").split("/")
-    # Each folder above the old page, with the same climb from the new one; and the two sites.
+    # Each folder above the old page, with the same climb from the new one.
     bases = [
         ("/".join(folders[: len(folders) - up]) + "/", urljoin(new, "../" * up or "."))
         for up in range(len(folders) - 2)
     ]
-    bases.append((origin_of(old) + "/", origin_of(new) + "/"))
+    # Links can also be written from the page itself, from its site, or from its scheme.
+    bases += [
+        (old.partition("?")[0], new.partition("?")[0]),
+        (origin_of(old) + "/", origin_of(new) + "/"),
+        (old.partition("//")[0], new.partition("//")[0]),
+    ]
 
     def carried(link: str) -> str:
         readings = (now + link.removeprefix(was) for was, now in bases if link.startswith(was))

@@ -9,13 +9,12 @@ from resources.files import read_user_text
 from resources.spreadsheets import DELIMITERS, split_rows
 
 _URL = re.compile(r"(?:https?://|www\.)\S", re.I)
-_URL_IN_TEXT = re.compile(r"""https?://[^\s<>"]*[^\s<>",;.]""", re.I)
+_URL_IN_TEXT = re.compile(r"""https?://[^\s<>"]*[^\s<>",;.)]""", re.I)
 # A URL may hold spaces, but not before another URL or a remark.
-_URL_END = re.compile(r"[,;]?\s+(?=https?://)|\s+[#–—-]\s.*|\n", re.I)
+_URL_END = re.compile(r"\s(?=https?://)|\s#\s.*|\n", re.I)
 _WITHOUT_SCHEME = re.compile(r"(?:[\w-]+\.)+\w+(?::\d+)?/\S*")
 _HEADER = re.compile(r"urls?|links?|liens?|(?:web )?address|adresse(?: web)?|page", re.I)
-# A row such as `#1,https://…` is no comment.
-_COMMENT = re.compile(r"""\s*#(?!.*[^\s#][,;\t|]"?https?://)""", re.I)
+_COMMENT = re.compile(r"\s*#(?!\d)")
 
 
 def read_url_list(path: Path) -> list[str]:
@@ -23,8 +22,11 @@ def read_url_list(path: Path) -> list[str]:
 
     A cell that should be a URL and is none is kept too, so that it fails in plain sight.
     """
-    lines = [line for line in read_user_text(path).split("\n") if not _COMMENT.match(line)]
-    delimiter = _delimiter([line.strip(" ") for line in lines if line.strip()])
+    lines = read_user_text(path).split("\n")
+    delimiter = _delimiter([x.strip(" ") for x in lines if x.strip() and not _COMMENT.match(x)])
+    # In a table, a row may have a title such as "# of cases".
+    is_row = re.compile(rf'[^\s#]{re.escape(delimiter or chr(0))}"?https?://', re.I).search
+    lines = [line for line in lines if not _COMMENT.match(line) or is_row(line)]
     rows = [cells for _, cells in split_rows(path, "\n".join(lines), delimiter or "\x1f")]
     columns = Counter(i for cells in rows for i, cell in enumerate(cells) if _urls_in(cell))
     if not columns:
@@ -60,7 +62,7 @@ def _header(rows: list[list[str]], with_urls: Counter[int]) -> tuple[int, list[i
 def _urls_in(cell: str) -> list[str]:
     if not _URL.match(cell):
         return _URL_IN_TEXT.findall(cell)
-    pieces = filter(None, _URL_END.split(cell))
+    pieces = filter(None, (piece.strip().rstrip(",;") for piece in _URL_END.split(cell)))
     return [f"https://{piece}" if piece.lower().startswith("www.") else piece for piece in pieces]
 
 
@@ -83,7 +85,7 @@ def _delimiter(lines: list[str]) -> str | None:
         )
         alike = len(having) == len(bare) > 1 and len({line.count(delimiter) for line in bare}) == 1
         # As in `?at=1,2` and `;jsessionid=3`.
-        if all(re.search(rf"\?.*{re.escape(delimiter)}[^A-Z]*$|;\w+=", line) for line in having):
+        if all(re.search(rf"\?.*{re.escape(delimiter)}[-\d.]+$|;\w+=", line) for line in having):
             alike = False
         if having and (in_header or alike or (outside_url and 2 * len(having) > len(bare))):
             return delimiter

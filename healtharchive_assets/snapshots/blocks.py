@@ -38,7 +38,7 @@ _IMAGE, _STRUCK = '"', "\n"
 _SET_APART = {_IMAGE: "image", _STRUCK: STRUCK}
 _IMAGE_MARK = re.compile(r'<"([^>]*+)>')
 _LINE_END = re.compile(r"(?<!<)\n")
-_EXPONENT = re.compile(r"\0\^(?<=\d\0\^)([-−–]?\d+)\0\^")
+_EXPONENT = re.compile(r"\0\^(?<=\d\0\^)((?:<[^>]*+>)?)([-−–]?\d+)\0\^")
 _SUPERSCRIPTS = str.maketrans("0123456789-−–", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻⁻")
 _STRUCK_STRETCH = re.compile(r"\0\((.*?)(?:\0\)|\Z)", re.S)
 _ANY_MARK = re.compile(r"(\0.|<[^>]*+>)")
@@ -80,7 +80,7 @@ def _with_exponents(marked: str) -> str:
     """Ten to the fifth must not read as 105."""
     if _RAISED not in marked:
         return marked
-    raised = _EXPONENT.sub(lambda found: found[1].translate(_SUPERSCRIPTS), marked)
+    raised = _EXPONENT.sub(lambda found: found[1] + found[2].translate(_SUPERSCRIPTS), marked)
     return raised.replace(_RAISED, "")
 
 
@@ -105,7 +105,7 @@ def _mark(tag: str) -> str:
         return _MARKS_BY_NAME[name]
     if name == "img" or ' role="img"' in tag:
         described = attribute(tag, "alt") or attribute(tag, "aria-label")
-        return f"<{_IMAGE}{described}>".replace("\n", " ")
+        return _link_mark(tag) + f"<{_IMAGE}{described}>".replace("\n", " ")
     if name == "input":
         return _input_mark(tag)
     if name.startswith(("gcds-", "/gcds-")) and not name.endswith("gcds-link"):

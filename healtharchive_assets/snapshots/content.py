@@ -3,11 +3,11 @@
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from healtharchive_assets.snapshots import chrome
-from healtharchive_assets.snapshots.page import HEADING_KINDS
+from healtharchive_assets.snapshots.page import HEADING_KINDS, one_line
 from healtharchive_assets.snapshots.serialised import Pieces
 
 
-def take_content(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
+def take_content(tree: LexborHTMLParser, title: str, set_aside: list[str]) -> Pieces:
     # A landmark without text may still hold the page's pictures or its form.
     found: Pieces = []
     for landmark in ("main", "[role=main]", chrome.OLDER_CONTENT):
@@ -16,14 +16,24 @@ def take_content(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
         html = take_out(nodes)
         found = _joined(found, _shown(html, set_aside))
         if _has_text(found):
-            if "<h1" not in html and (opening := take_out(_headline_block(tree, around))):
+            if "<h1" not in html and (opening := take_out(_headline_block(tree, title, around))):
                 return _joined(_shown(opening, set_aside), found)
             return found
-    return _joined(found, _take_unmarked(tree, set_aside))
+    return _joined(found, _take_unmarked(tree, title, set_aside))
 
 
-def _take_unmarked(tree: LexborHTMLParser, set_aside: list[str]) -> Pieces:
-    furniture = take_out([node for node in tree.css(chrome.OUTER_CHROME) if _is_chrome(tree, node)])
+def _take_unmarked(tree: LexborHTMLParser, title: str, set_aside: list[str]) -> Pieces:
+    # Whatever its name, what holds the page's headline and a paragraph is content.
+    headline = _headline(tree, title)
+    holders = {node.mem_id for node in _ancestors(headline)} if headline else set()
+    furniture = take_out(
+        [
+            node
+            for node in tree.css(chrome.OUTER_CHROME)
+            if node.tag not in HEADING_KINDS
+            and not (node.mem_id in holders and node.css_first("p"))
+        ]
+    )
     content = take_body(tree, set_aside)
     # A header that is never closed holds the whole page.
     if not _has_text(content) and "<p" in furniture:
@@ -50,23 +60,22 @@ def _has_text(content: Pieces) -> bool:
     return any(map(str.strip, content[::2]))
 
 
-def _headline_block(tree: LexborHTMLParser, around_main: list[LexborNode]) -> list[LexborNode]:
+def _headline(tree: LexborHTMLParser, title: str) -> LexborNode | None:
+    """An `h1` may also be the site's name. The page's own is what its title begins with."""
+    texts = ((node, one_line(node.text())) for node in tree.tags("h1")[:3])
+    return next((node for node, text in texts if text and title.startswith(text)), None)
+
+
+def _headline_block(
+    tree: LexborHTMLParser, title: str, around_main: list[LexborNode]
+) -> list[LexborNode]:
     """Some templates put the headline and its introduction above the landmark."""
-    headline = tree.css_first("h1")
+    headline = _headline(tree, title)
     if headline is None or headline.parent is None:
         return []
-    furniture = {node.mem_id for node in tree.css(chrome.OUTER_CHROME)}
-    if any(node.mem_id in furniture for node in _ancestors(headline)):
-        return []
-    holds_main = headline.parent.mem_id in {node.mem_id for node in around_main}
-    return [headline if holds_main else headline.parent]
-
-
-def _is_chrome(tree: LexborHTMLParser, node: LexborNode) -> bool:
-    """Whatever its name, what holds the page's only headline and a paragraph is content."""
-    if node.tag in HEADING_KINDS:
-        return False
-    return not (node.css_first("h1") and node.css_first("p") and len(tree.tags("h1")) == 1)
+    holder = headline.parent
+    is_wider = holder.mem_id in {node.mem_id for node in around_main} or holder.css_first("nav")
+    return [headline if is_wider or holder.tag == "header" else holder]
 
 
 def _ancestors(node: LexborNode) -> list[LexborNode]:

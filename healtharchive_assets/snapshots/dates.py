@@ -1,9 +1,10 @@
 """The date on which a page says that it was last modified, in English or French."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 
-from healtharchive_assets.snapshots.page import Block
+from healtharchive_assets.snapshots.page import HEADING_KINDS, Block
 
 _MONTHS = [
     *("jan", "f[eé][bv]", "mar", "a[pv]r", "ma[yi]", "jun|juin"),
@@ -60,19 +61,14 @@ def marked_date(html: str) -> date | None:
 
 def without_date_lines(blocks: list[Block], marked: date | None) -> tuple[list[Block], date | None]:
     """Take out a "Date modified" line or cell that no markup singles out, and give its date."""
-    count, shown = len(blocks), marked
+    shown, found = marked, list(_date_lines(blocks))
+    # Several "last updated" lines with their own dates are about the things that they stand by.
+    is_the_pages = len({marked, *(date_in(value) for _, _, value in found)} - {None}) == 1
     left: dict[int, str] = {}
-    for index in range(count) if count < 16 else [*range(4), *range(count - 12, count)]:
-        text = blocks[index].text
-        found = _LABELLED.search(text) if "\t" in text else _LABELLED.match(text)
-        if found is None:
-            continue
-        following = blocks[index + 1].text if index + 1 < count else ""
-        is_split = not found["value"] and found[0] == text and _DATE.fullmatch(following)
-        value = following if is_split else found["value"]
-        if value and (found["sure"] or marked in (None, date_in(value))):
-            left[index] = (text[: found.start()] + text[found.end() :]).strip("\t")
-            left.update({index + 1: ""} if is_split else {})
+    for index, line, value in found:
+        if line["sure"] or (is_the_pages and date_in(value)):
+            left[index] = (line.string[: line.start()] + line.string[line.end() :]).strip("\t")
+            left.update({} if line["value"] else {index + 1: ""})
             shown = date_in(value) or shown
     if left:
         blocks = [
@@ -81,3 +77,15 @@ def without_date_lines(blocks: list[Block], marked: date | None) -> tuple[list[B
             if left.get(index) != ""
         ]
     return blocks, shown
+
+
+def _date_lines(blocks: list[Block]) -> Iterator[tuple[int, re.Match[str], str]]:
+    """Near either end of the page, each labelled line and its date, which may be the next line."""
+    count = len(blocks)
+    for index in range(count) if count < 16 else [*range(4), *range(count - 12, count)]:
+        kind, text, _ = blocks[index]
+        line = _LABELLED.search(text) if "\t" in text else _LABELLED.match(text)
+        if line and (line["sure"] or not (line.start() or kind in HEADING_KINDS)):
+            following = blocks[index + 1].text if index + 1 < count else ""
+            if line["value"] or (line[0] == text and _DATE.fullmatch(following)):
+                yield index, line, line["value"] or following

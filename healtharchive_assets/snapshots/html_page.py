@@ -16,7 +16,8 @@ from resources import urls
 from resources.markup import REFRESH_URL, parse_html
 
 _ARCHIVED_TITLE = re.compile(
-    r"^\[archiv(?:ed|ée?)|^archiv(?:ed|ée?)\s*(?:[-–—:]|\d|\()|[\[(]archiv(?:ed|ée?)[\])]", re.I
+    r"^\[archiv(?:ed|ée?)|^archiv(?:ed|ée?)\s*(?:[-–—:]|\d|\()|[\[(]archiv(?:ed|ée?)[\])](?! \w)",
+    re.I,
 )
 _ARCHIVED_NOTICE = re.compile(
     r"we have archived this page|this (?:web )?(?:page|content) has been archived"
@@ -57,7 +58,11 @@ def read_html(
     if "<gcds-" in html:
         tree.strip_tags(chrome.NOISE_TAGS)
     set_aside = [take_out(tree.css(selector)) for selector in ignore_selectors]
-    content = (take_body if whole_page else take_content)(tree, set_aside)
+    content = (
+        take_body(tree, set_aside)
+        if whole_page
+        else take_content(tree, page.title or "", set_aside)
+    )
     blocks = cut_into_blocks(content, targets.in_content)
     page.blocks, shown = without_date_lines(blocks, marked_date(html))
     page.date_modified = shown or page.date_modified

@@ -27,7 +27,8 @@ _BLOCKED = re.compile(
     r"|verify(?:ing)? (?:that )?you are (?:a )?human|checking your browser.*"
     r"|(?:50\d )?(?:service (?:temporarily )?unavailable|internal server error|bad gateway)"
     r"|service (?:temporairement )?(?:non disponible|indisponible)|erreur interne du serveur"
-    r"|(?:(?:this )?(?:web)?site (?:is )?)?(?:(?:under|down for|en) maintenance|temporarily unavailable)"
+    r"|(?:(?:this )?(?:web)?site (?:is )?)?(?:under|down for|en) maintenance"
+    r"|(?:this )?(?:web)?site (?:is )?temporarily unavailable"
     r"|(?:database|runtime|server) error|server error in .*application"
 )
 _BLOCKED_TEXT = re.compile(
@@ -36,7 +37,7 @@ _BLOCKED_TEXT = re.compile(
     r"|error establishing a database connection",
     re.I,
 )
-# The scripts of challenges that show no text until they have run.
+# The scripts of challenges that show no text or title until they have run.
 _CHALLENGE = re.compile(r"/_Incapsula_Resource|/cdn-cgi/challenge-platform/|\.awswaf\.com/|/TSPD/")
 _NOT_FOUND_URL = re.compile(
     r"/(?:errors?/404|404\.\w+|(?:page-?)?not-?found(?:\.\w+)?)/?(?:\?|$)", re.I
@@ -58,9 +59,9 @@ def judge(status: int | None, page: Page, text: str, target: str | None) -> tupl
         return REDIRECT, "meta refresh"
     if _is_short(page):
         headlines = _headlines(page)
-        if "404" in headlines[:1] or any(map(_NOT_FOUND.fullmatch, headlines)):
+        if "404" in headlines or any(map(_NOT_FOUND.fullmatch, headlines)):
             return ERROR, "a 'not found' page served as a success"
-        is_challenge = not text and any(map(_CHALLENGE.search, page.requisites))
+        is_challenge = not (text or page.title) and any(map(_CHALLENGE.search, page.requisites))
         if (
             is_challenge
             or any(map(_BLOCKED.fullmatch, headlines))
@@ -80,5 +81,6 @@ def _headlines(page: Page) -> list[str]:
     opening = page.blocks[:3]
     headings = [b for b in opening if b.kind == "h1"] or [b for b in opening[:1] if b.is_heading]
     texts = [page.title or "", *(b.text for b in (opening if len(opening) == 1 else headings))]
-    parts = [part for text in texts if text for part in _TITLE_SEPARATOR.split(text)]
+    # A bare number in brackets is a lot's or a form's.
+    parts = [part for text in texts for part in _TITLE_SEPARATOR.split(text.replace("(404)", ""))]
     return [" ".join(re.findall(r"\w+", part.lower())) for part in parts]

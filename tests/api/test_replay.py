@@ -115,6 +115,7 @@ def test_every_kind_of_reference_stays_inside(client):
     ("script", "leaves"),
     [
         ("if (old) location = '/new'", True),
+        ("var u = f(a, location.href); setTimeout(() => location = u)", True),
         ("var location; top.location = '/new'", True),
         ("function label(c) { var name, location; location = c.city }", False),
         ("function label(location) { location = location.trim() }", False),

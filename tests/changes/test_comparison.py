@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from healtharchive_assets.changes.comparison import compare, version_lines
+from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import measure
 from healtharchive_assets.snapshots.html_page import read_html
@@ -126,7 +127,20 @@ def test_the_lines_account_for_both_pages_exactly_once(old, new):
         ("Get two doses", "Get 3 doses", [("two doses", "3 doses")]),
         ("Get two doses of .5 mg or 10 mcg", "Get 2 doses of 0.50 mg or 10 µg", []),
         ("Wait 14 days Footnote 1", "Wait 14 days Footnote 2", []),
-        ("In 3 provinces", "In 12 hospitals today", []),
+        (
+            "There were 10 cases here.",
+            "There were 25 confirmed cases here.",
+            [("10 cases", "25 confirmed")],
+        ),
+        (
+            "Give 5 mg to infants and 10 mg to children.",
+            "Give 10 mg to infants and 20 mg to older children.",
+            [("5 mg", "10 mg"), ("10 mg", "20 mg")],
+        ),
+        ("Children &lt;5 years", "Children &gt;5 years", [("<5 years", ">5 years")]),
+        ("Children &lt; 5 years", "Children under 5 years", []),
+        ("Give 5 mg to 10 mg daily for $50", "Give 5 to 10 mg/day for 50 dollars", []),
+        ("Wait between 2 and 4 weeks", "Wait 2 to 4 weeks", []),
     ],
 )
 def test_changed_numbers_come_with_both_values(old, new, numbers):
@@ -188,6 +202,23 @@ def test_a_value_that_moves_to_another_column_is_a_change():
     assert between(
         page("<table><tr><td>A<td>5<td></table>"), page("<table><tr><td>A<td><td>5</table>")
     ).changes
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("613 555 1234", "6135551234"), ("2019<sup>1</sup>", '2019<sup><a href="#f">1</a></sup>')],
+)
+def test_spaces_and_markup_around_figures_are_not_a_change(old, new):
+    assert not between(page(old), page(new)).changes
+
+
+def test_relative_links_move_with_their_page():
+    body = page(
+        '<a href="?page=2">a</a><a href="../x">b</a><a href="/y">c</a><a href="//cdn.ca/z">d</a>'
+    )
+    places = "http://a.ca/old/one/a.html", "https://b.ca/new/b.html"
+    before, after = (read_html(body, place).blocks for place in places)
+    assert carried_over(before, after, *places) == after
 
 
 def test_a_paragraph_that_is_only_split_is_not_a_change():

@@ -19,6 +19,7 @@ URLS = ["https://a.ca/santé?x=1,2;3", "https://b.ca/"]
         f'Ref,URL\n#1,"{URLS[0]}"\nMeasles, mumps,{URLS[1]}\n'.encode(),
         f'English,French\n"{URLS[0]}",{URLS[1]}\n'.encode(),
         f"- <{URLS[0]}>\n# https://old.ca/\n{URLS[1]}  # checked\n".encode(),
+        "\n".join(["# old: this,https://old.ca/", *URLS]).encode(),
         " ".join(URLS).encode(),
         f'sep=;\n"{URLS[0]}";first one\n{URLS[1]};second\n'.encode(),
     ],
@@ -43,7 +44,12 @@ def test_a_list_that_is_none_says_so(tmp_path, content, told):
 
 
 @pytest.mark.parametrize(
-    "lines", [["http://a.ca/?at=1,2", "http://a.ca/?at=3,4"], ["a.ca/no-scheme", "http://a.ca/"]]
+    "lines",
+    [
+        ["http://a.ca/?at=1,2", "http://a.ca/?at=3,4"],
+        ["http://a.ca/Annual Report - 2020.pdf"],
+        ["a.ca/no-scheme", "http://a.ca/"],
+    ],
 )
 def test_no_line_is_cut_short_or_dropped(tmp_path, lines):
     (tmp_path / "list").write_text("\n".join(lines))

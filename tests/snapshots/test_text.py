@@ -76,6 +76,11 @@ def test_text_is_as_a_reader_sees_it(content, expected):
     assert lines(page(content)) == expected
 
 
+def test_a_link_that_is_also_an_icon_keeps_its_target():
+    [line, _] = read_html(page('<a href="/x" role="img" aria-label="PDF">Guide</a>'), URL).blocks
+    assert line.links == ("https://a.ca/x",)
+
+
 def test_inline_markup_changes_neither_a_kind_nor_a_target():
     html = (
         '<h2><b><div>Dose</div></b></h2><li><span><p><a href="a&nbsp;b">x</a></p></span></li><p>y'
@@ -111,6 +116,8 @@ def test_a_page_without_a_landmark_loses_only_its_chrome():
     [
         "<header><h1>Site</h1></header><main><h1>Flu</h1><p>Rest.</p></main>",
         "<header><h1>Site</h1></header><main><h2>Flu</h2><p>Rest.</p></main>",
+        "<div><h1>Site</h1><p>Today</p></div><main><h2>Flu</h2><p>Rest.</p></main>",
+        "<header><h1>Site</h1><p>Today</p></header><h2>Flu</h2><p>Rest.</p>",
         '<div class="hero"><h1>Flu</h1></div><div>Menu</div><main><p>Rest.</p></main>',
         "<div><h1>Flu</h1><main><p>Rest.</p></main><div>Menu</div></div>",
         "<div><header><h1>Flu</h1><p>Rest.</p></header></div><div id=footer>Foot</div>",
@@ -119,7 +126,7 @@ def test_a_page_without_a_landmark_loses_only_its_chrome():
     ],
 )
 def test_content_is_not_mistaken_for_chrome(html):
-    assert lines(html) == ["Flu", "Rest."]
+    assert lines(f"<title>Flu - Site</title>{html}") == ["Flu", "Rest."]
 
 
 def test_a_script_that_closes_itself_swallows_no_xhtml():
@@ -146,6 +153,20 @@ def test_the_date_that_a_page_shows_outranks_its_metadata_and_is_not_content(foo
     )
     assert found.date_modified == date(2020, 3, 3)
     assert [block.text for block in found.blocks] == ["Rest.", *left]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "<h2>Mise à jour : 5 mars 2024</h2>",
+        "<p>Mise à jour du guide 2024</p>",
+        "<p>Last updated: 2024-01-02</p><p>Last updated: 2023-01-02</p>",
+        "<table><tr><td>Ozempic<td>Last updated 2024-01-02</table>",
+    ],
+)
+def test_other_dated_lines_are_content(content):
+    found = read_html(page(content), URL)
+    assert "2024" in found.blocks[0].text and found.date_modified is None
 
 
 @pytest.mark.parametrize(
@@ -187,6 +208,7 @@ def test_what_a_page_says_about_itself():
         (page("<p>x</p>", "ARCHIVÉE - Grippe"), True),
         ('<section id="archived">Information archivée</section><main>x</main>', True),
         (page("<p>x</p>", "Measles [Archived]"), True),
+        (page("<p>x</p>", "Old reports (archived) and new ones"), False),
         (page("<h1>Flu</h1><h2>Archived Content</h2>"), True),
         (page("<h1>Reports</h1><p>a</p><p>b</p><h2>Archived content</h2>"), False),
         (page("<p>Find archived content in the library.</p>", "Archives of medicine"), False),
@@ -241,6 +263,8 @@ def test_a_long_sloppy_page_is_not_mistaken_for_a_deep_one():
         ("Erreur 404 : page non trouvée", "error"),
         ("La page demandée est introuvable", "error"),
         ("404 - Health Canada", "error"),
+        ("Health Unit | 404", "error"),
+        ("Flu clinic (temporarily unavailable)", "ok"),
         ("Runtime Error", "error"),
         ("Recall of Acme syrup (404)", "ok"),
         ("Access Denied", "error"),
