@@ -217,8 +217,11 @@ def _keyed(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> tuple[list
 
 def _key(text: str, kind: str = "") -> str:
     """Text without its spaces, but for the one that keeps "1 1/2" from being "11/2"."""
-    parted = " ".join([piece.replace(" ", "") for piece in _BEFORE_FRACTION.split(text)])
-    return "\0" + parted if kind == STRUCK else parted
+    if "/" in text:
+        key = " ".join([piece.replace(" ", "") for piece in _BEFORE_FRACTION.split(text)])
+    else:
+        key = text.replace(" ", "")
+    return "\0" + key if kind == STRUCK else key
 
 
 def _same_run(
