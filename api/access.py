@@ -12,8 +12,8 @@ from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBea
 from limits import RateLimitItemPerMinute
 
 from api.service import Service, View
+from resources.access.visibility import Purpose, Viewer
 from resources.ledger import users
-from resources.visibility import Purpose, Viewer
 
 SESSION_COOKIE = "healtharchive_session"
 SESSION_LIFE = timedelta(hours=12)

@@ -11,6 +11,7 @@ from limits.strategies import MovingWindowRateLimiter
 
 from api.metrics import SearchMetrics
 from api.tallies import Tallies
+from resources.access.visibility import Visibility, VisibilityRule
 from resources.archive import Archive
 from resources.catalogue.model import Source, unlisted_source
 from resources.errors import NotFoundError, UserError
@@ -21,7 +22,6 @@ from resources.ledger.editions import Edition
 from resources.search.directory import Authority, Directory
 from resources.search.index import Searchers
 from resources.settings import Settings
-from resources.visibility import Visibility, VisibilityRule
 
 log = logging.getLogger(__name__)
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001

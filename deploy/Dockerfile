@@ -16,7 +16,7 @@ CMD ["healtharchive", "--help"]
 COPY . /source
 RUN python3 -m venv /opt/healtharchive \
     && pip install --quiet --no-cache-dir ${PIP_OPTIONS} --find-links /source/deploy/wheels \
-        --constraint /source/constraints.txt "/source[postgres,docker,celery,s3]" \
+        --constraint /source/constraints.txt "/source[celery,s3]" \
     && mv /source/deploy/dagster /opt/dagster \
     && rm -r /source \
     && install -d -o 1000 -g 1000 /archive

@@ -13,7 +13,7 @@ from healtharchive_assets.snapshots.assets import build_snapshots
 from healtharchive_assets.warcs.assets import build_warc_set, inbox_job
 from resources.archive import Archive
 from resources.bindings import Watcher, archive_resource
-from resources.code_location import shape_of
+from resources.campaign.code_location import shape_of
 from resources.errors import UserError
 from resources.ledger.editions import STAGES
 from resources.settings import Settings

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import dagster as dg
 
-from resources.code_location import Shape
+from resources.campaign.code_location import Shape
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import sqlalchemy as sa
 from resources.catalogue.model import Source, require_code, unlisted_source
 from resources.catalogue.sources_file import append_source, load_sources
 from resources.errors import NotFoundError, UserError
-from resources.files import version_of, write_atomically
 from resources.lake.publishing import Lake
 from resources.ledger.claims import claim
 from resources.ledger.database import Ledger
 from resources.ledger.shards import Shard
 from resources.settings import Settings, load_settings
+from resources.storage.files import version_of, write_atomically
 
 FORMAT = 1
 # Each step takes an archive from the format that is its key to the next one.

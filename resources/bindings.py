@@ -9,7 +9,7 @@ import dagster as dg
 
 from resources.archive import Archive, Report, no_report
 from resources.ledger.claims import claim
-from resources.plain_text import markdown_text
+from resources.text.plain_text import markdown_text
 
 RUN_CLAIM = "run "
 

@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from resources.code_location import Shape
+from resources.campaign.code_location import Shape
 
 _RUNNING = dg.DefaultScheduleStatus.RUNNING
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import dagster as dg
 
-from resources import agenda, holdings, state_backup
 from resources.archive import Archive
-from resources.code_location import Shape, request_reload, shape_of
+from resources.campaign import agenda
+from resources.campaign.code_location import Shape, request_reload, shape_of
+from resources.campaign.notifications import send_pending
 from resources.ledger import capture_runs, copies, shards
 from resources.ledger.claims import live_claims
 from resources.ledger.database import now
-from resources.notifications import send_pending
-from resources.replicas import public_name
+from resources.storage import holdings, state_backup
+from resources.storage.replicas import public_name
 from sensors.runs import SUBJECT_TAG, active_subjects, fail_dead_runs, failed_lately
 
 Requests = Iterator[dg.RunRequest | dg.SkipReason]

@@ -19,12 +19,12 @@ from api.schemas.admin import (
     PreservationSchema,
 )
 from api.service import View
+from resources.campaign.readiness import edition_status
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.crawlers.spec import FRONTIER_FILE, LOG_FILE
 from resources.errors import NotFoundError
 from resources.ledger import copies, editions, serials, shards
 from resources.ledger.shards import Shard
-from resources.readiness import edition_status
 
 _MAX_FAULTS = 500
 _BY_SOURCE = {

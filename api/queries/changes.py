@@ -24,11 +24,11 @@ from healtharchive_assets.changes.comparison import (
 from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import HEADLINES, measure
-from healtharchive_assets.snapshots.page import NORMALIZATION_VERSION
-from resources import urls
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.lake.tables import SCHEMAS
+from resources.reading.page import NORMALIZATION_VERSION
+from resources.web import urls
 
 _LONG = ("added_text", "removed_text", "added_words", "removed_words")
 EVENT_COLUMNS = tuple(name for name in SCHEMAS["changes"].names if name not in _LONG)

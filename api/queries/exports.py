@@ -11,7 +11,7 @@ from typing import Any
 from api.queries.links import site_url
 from api.schemas import timestamp
 from api.service import View
-from resources.plain_text import csv_cell
+from resources.text.plain_text import csv_cell
 
 Row = dict[str, Any]
 SNAPSHOT_COLUMNS = (

@@ -10,7 +10,7 @@ from api.queries.changes import Feed, chosen_editions, list_events, require_trac
 from api.queries.links import site_url
 from api.service import View
 from resources.errors import NotFoundError
-from resources.plain_text import printable
+from resources.text.plain_text import printable
 
 ITEMS = 50
 # Readers know items by this, whichever host serves the feed.

@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from api.service import View
-from resources import urls
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.ledger.editions import Edition
+from resources.web import urls
 
 
 def stamp(moment: datetime) -> str:

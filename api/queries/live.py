@@ -21,13 +21,16 @@ from api.schemas.changes import (
 from api.service import View
 from healtharchive_assets.changes.comparison import Comparison, compare, version_lines
 from healtharchive_assets.changes.summaries import measure
-from healtharchive_assets.snapshots.html_page import read_html
 from healtharchive_assets.snapshots.rows import HTML_TYPES
-from resources import urls
-from resources.addresses import Reach
 from resources.catalogue.model import CrawlOptions
 from resources.errors import NotFoundError
-from resources.fetching import (
+from resources.reading.html_page import read_html
+from resources.warc.charsets import decode_text
+from resources.warc.payload import LimitError
+from resources.warc.writer import Exchange
+from resources.web import urls
+from resources.web.addresses import Reach
+from resources.web.fetching import (
     Fetcher,
     FetchError,
     RefusedAddressError,
@@ -35,9 +38,6 @@ from resources.fetching import (
     decoded_body,
     message_of,
 )
-from resources.warc.charsets import decode_text
-from resources.warc.payload import LimitError
-from resources.warc.writer import Exchange
 
 MAX_BYTES, MAX_REDIRECTS, MAX_SECONDS, MAX_AT_ONCE, MAX_LINES = 2_000_000, 4, 8, 4, 5000
 REACH: Reach = "public"

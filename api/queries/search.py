@@ -9,11 +9,11 @@ from api.queries.snapshots import captures_of_page, common_fields
 from api.schemas.admin import SearchDebugSchema
 from api.schemas.archive import PassageSchema, SearchResponseSchema, SnapshotSummarySchema
 from api.service import View
-from resources import urls
 from resources.lake.row_index import Array
 from resources.search.directory import Directory
 from resources.search.index import LANGUAGES, SCHEMA
 from resources.search.searching import Request, Search, matching_rows
+from resources.web import urls
 
 PASSAGE_LENGTH = 220
 _LEAD_BYTES = 90

@@ -14,12 +14,12 @@ from api.schemas.archive import (
 from api.service import View, microseconds, moment_at
 from healtharchive_assets.snapshots.legacy import legacy_positions
 from healtharchive_assets.snapshots.rows import HTML_TYPES
-from resources import urls
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError
 from resources.lake.row_index import Array
 from resources.ledger.editions import Edition
 from resources.ledger.ids import IDS_PER_WARC
+from resources.web import urls
 
 MAX_TIMELINE = 1000
 _COLUMNS = (

@@ -9,12 +9,12 @@ import numpy as np
 from api.queries.snapshots import best_capture, describe, spellings
 from api.schemas.archive import ArchiveStatsSchema, SourceEditionSchema, SourceSummarySchema
 from api.service import View, moment_at
+from resources.campaign.readiness import edition_status
 from resources.catalogue.model import ENTRIES_SOURCE, Source
 from resources.errors import NotFoundError
 from resources.lake.row_index import Array
 from resources.ledger import editions, shards
 from resources.ledger.database import now
-from resources.readiness import edition_status
 
 _PUBLIC_FIGURES = (
     *("intended", "outcomes", "pages", "previous", "sections", "languages", "backends", "changes"),

@@ -14,9 +14,9 @@ from api.replay.serving import memento_link, memento_links
 from api.service import View, moment_at
 from healtharchive_assets.indexes.cdxj import fields_sql
 from healtharchive_assets.indexes.replay_index import FILENAME_SQL
-from resources import urls
 from resources.errors import NotFoundError, UserError
 from resources.warc.reader import parse_date
+from resources.web import urls
 
 MAX_ROWS = 100_000
 ROWS_PER_BLOCK = 3000

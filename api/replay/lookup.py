@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from api.service import View, microseconds
-from resources import urls
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError
 from resources.lake.row_index import text_key
 from resources.ledger.ids import IDS_PER_WARC
 from resources.warc.payload import Message, merge_messages, parse_message
 from resources.warc.stored import Place, read_body, read_record
+from resources.web import urls
 
 _CANDIDATES = 40
 _COLUMNS = (

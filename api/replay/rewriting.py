@@ -7,8 +7,14 @@ from pathlib import Path
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from resources import urls
-from resources.markup import CSS_URL, FRAGMENT_ATTRIBUTES, REFRESH_URL, SRCSET_CANDIDATE, parse_html
+from resources.reading.markup import (
+    CSS_URL,
+    FRAGMENT_ATTRIBUTES,
+    REFRESH_URL,
+    SRCSET_CANDIDATE,
+    parse_html,
+)
+from resources.web import urls
 
 # After the timestamp, these ask for a page without the banner, for the frame that shows its
 # frameset's banner, and for the original bytes.

@@ -19,11 +19,11 @@ from api.replay.rewriting import FRAMED, ORIGINAL, Rewriter, insert_after, rewri
 from api.room.rendering import TEMPLATES
 from api.service import View, moment_at
 from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE, page_type
-from resources import urls
 from resources.errors import NotFoundError
 from resources.warc.charsets import decode_text
 from resources.warc.payload import LimitError, Message
 from resources.warc.stored import STREAM_ABOVE_BYTES, read_body, stream_body
+from resources.web import urls
 
 _SANDBOX = (
     "sandbox allow-scripts allow-forms allow-downloads allow-top-navigation-by-user-activation"

@@ -16,10 +16,10 @@ from api.replay import cdx, lookup, serving
 from api.replay.lookup import Collection
 from api.routers.snapshots import Range
 from api.service import View
-from resources import urls
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.warc.reader import header_text
+from resources.web import urls
 
 router = APIRouter(tags=["replay"])
 _ADDRESS = re.compile(

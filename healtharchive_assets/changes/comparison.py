@@ -12,7 +12,7 @@ from rapidfuzz import fuzz
 
 from healtharchive_assets.changes.alignment import Gap, differences
 from healtharchive_assets.changes.quantities import changed_quantities
-from healtharchive_assets.snapshots.page import HEADING_KINDS, STRUCK, Block
+from resources.reading.page import HEADING_KINDS, STRUCK, Block
 
 # Raise this whenever the same two versions would give a different diff or count.
 DIFF_VERSION = "v2"

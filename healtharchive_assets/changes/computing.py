@@ -11,12 +11,12 @@ import pyarrow as pa
 from healtharchive_assets.changes.comparison import DIFF_VERSION, compare, version_lines
 from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.summaries import HEADLINES, measure
-from healtharchive_assets.snapshots.page import NORMALIZATION_VERSION, Block
 from resources.archive import Archive, Report, no_report
 from resources.lake.generation import Generation, fetch_rows, quote
 from resources.lake.tables import TableFile
 from resources.ledger import editions
 from resources.ledger.editions import Edition
+from resources.reading.page import NORMALIZATION_VERSION, Block
 
 _EVENTS = Path(__file__).with_name("events.sql").read_text()
 _HISTORY = Path(__file__).with_name("history.sql").read_text()

@@ -2,8 +2,8 @@
 
 from urllib.parse import urljoin
 
-from healtharchive_assets.snapshots.page import Block
-from resources.urls import folder_of, origin_of
+from resources.reading.page import Block
+from resources.web.urls import folder_of, origin_of
 
 
 def carried_over(before: list[Block], after: list[Block], old: str, new: str) -> list[Block]:

@@ -10,7 +10,7 @@ from healtharchive_assets.cli.console import note, open_archive, progress_bars, 
 if TYPE_CHECKING:
     from resources.archive import Archive
     from resources.ledger.shards import Shard
-from resources.plain_text import counted
+from resources.text.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Everyday"
@@ -114,8 +114,8 @@ def rebuild_archive(opened: "Archive", only: "list[Shard] | None" = None) -> Non
     from healtharchive_assets.snapshots.ingest import was_read_damaged
     from resources.catalogue.model import ENTRIES_SOURCE
     from resources.errors import UserError
-    from resources.holdings import sealed_shards
     from resources.ledger import editions
+    from resources.storage.holdings import sealed_shards
 
     if only is None:
         opened.lake.expire()

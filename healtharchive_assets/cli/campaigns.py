@@ -8,7 +8,7 @@ import typer
 from healtharchive_assets.cli.console import note, open_archive, result, show_table
 from healtharchive_assets.cli.jobs import AnySource, JobId, open_job, run_and_show, shard_name
 from resources.errors import UserError
-from resources.plain_text import counted
+from resources.text.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -53,8 +53,8 @@ def _apply_decision(archive: "Archive", shard: "Shard") -> None:
 @commands.command("editions", rich_help_panel=PANEL)
 def list_editions(source: AnySource = None) -> None:
     """List the editions, with their status."""
+    from resources.campaign.readiness import edition_status
     from resources.ledger import shards
-    from resources.readiness import edition_status
 
     archive, rows = open_archive(), []
     for edition in _chosen(archive, source, None):
@@ -85,8 +85,8 @@ def plan_annual_shards(
 ) -> None:
     """Split each source's edition into shards by language and path."""
     from healtharchive_assets.crawl import planning
-    from resources import agenda
-    from resources.code_location import request_reload
+    from resources.campaign import agenda
+    from resources.campaign.code_location import request_reload
 
     archive = open_archive()
     if not apply:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from resources.plain_text import printable
+from resources.text.plain_text import printable
 
 if TYPE_CHECKING:
     from resources.archive import Archive, Report

@@ -4,7 +4,7 @@ import typer
 
 from healtharchive_assets.cli.console import open_archive, result, show_table
 from resources.errors import UserError
-from resources.plain_text import counted
+from resources.text.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Operator: set-up"
@@ -15,7 +15,7 @@ def check_env() -> None:
     """Check the root, disk, ledger, sources, blocklist, Docker and browser."""
     import shutil
 
-    from resources.blocklist import in_force
+    from resources.access.blocklist import in_force
     from resources.crawlers.containers import engine_obstacle
     from resources.crawlers.own_backends import browser_obstacle, find_chromium
 

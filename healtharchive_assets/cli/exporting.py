@@ -9,7 +9,7 @@ import typer
 from healtharchive_assets.cli.archiving import PANEL
 from healtharchive_assets.cli.console import open_archive, progress_bars, result
 from resources.errors import UserError
-from resources.plain_text import counted
+from resources.text.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -42,7 +42,8 @@ def export(
     ] = None,
 ) -> None:
     """Write an edition as WACZ, ZIM or a data release, or a selection as WARC."""
-    from healtharchive_assets.indexes import exporting, release, selection
+    from healtharchive_assets.exports import exporting, release
+    from healtharchive_assets.indexes import selection
     from resources.ledger import editions
 
     archive = open_archive()

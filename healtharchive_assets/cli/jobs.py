@@ -7,7 +7,8 @@ import typer
 from healtharchive_assets.cli.archiving import Year, take_in_and_index
 from healtharchive_assets.cli.console import note, open_archive, result, show_table
 from resources.errors import UserError
-from resources.plain_text import counted
+from resources.ledger import lifecycle
+from resources.text.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -60,8 +61,8 @@ def shard_name(typed: str) -> str:
 def create_job(source: Source, year: Year = None) -> None:
     """Queue one crawl of a whole source."""
     from healtharchive_assets.crawl import opening
-    from resources import agenda
-    from resources.code_location import request_reload
+    from resources.campaign import agenda
+    from resources.campaign.code_location import request_reload
     from resources.ledger.database import now
 
     archive = open_archive()
@@ -128,7 +129,7 @@ def reconcile_completed_indexing(
 ) -> None:
     """Index every job that has finished crawling, and refresh stale editions."""
     from healtharchive_assets.cli.runner import pipeline
-    from resources import agenda
+    from resources.campaign import agenda
 
     archive = open_archive()
     due = [shard for shard in agenda.indexing_due(archive) if source in (None, shard.source)][
@@ -193,10 +194,9 @@ def show_job(job_id: JobId) -> None:
 @commands.command(rich_help_panel=PANEL)
 def retry_job(job_id: JobId) -> None:
     """Mark a failed job for another crawl, or for indexing again."""
-    from resources.ledger import shards
 
     archive, shard = open_job(job_id)
-    shard = shards.retry(archive.ledger, shard)
+    shard = lifecycle.retry(archive.ledger, shard)
     result(
         f"Job {job_id} is {shard.status}. A daemon takes it up, or run `healtharchive run-db-job --id {job_id}`."
     )
@@ -226,7 +226,7 @@ def replay_index_job(
     """Refresh the pywb collection of a job's edition."""
     from healtharchive_assets.cli.runner import pipeline
     from healtharchive_assets.indexes.replay_index import build_collection
-    from resources.blocklist import read_patterns
+    from resources.access.blocklist import read_patterns
     from resources.catalogue.model import ENTRIES_SOURCE
     from resources.ledger import editions
 
@@ -253,7 +253,7 @@ def start_worker(
     import time
 
     from healtharchive_assets.cli.runner import pipeline
-    from resources import agenda
+    from resources.campaign import agenda
     from resources.ledger import capture_runs
 
     archive = open_archive()

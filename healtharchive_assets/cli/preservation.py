@@ -11,7 +11,7 @@ import typer
 from healtharchive_assets.cli.console import note, open_archive, progress_bars, result, show_table
 from healtharchive_assets.cli.jobs import JobId, open_job
 from resources.errors import UserError
-from resources.plain_text import counted
+from resources.text.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Preservation"
@@ -110,7 +110,7 @@ def get_file(
 ) -> None:
     """Print a sealed file."""
     from healtharchive_assets.preservation import access
-    from resources.holdings import sealed_shards
+    from resources.storage.holdings import sealed_shards
 
     archive = open_archive()
     _deliver(
@@ -130,7 +130,7 @@ def get_record(
 ) -> None:
     """Print one WARC record, by file and offset or by URL and time."""
     from healtharchive_assets.preservation import access
-    from resources.holdings import sealed_shards
+    from resources.storage.holdings import sealed_shards
 
     archive = open_archive()
     _deliver(access.find_record(archive, sealed_shards(archive), file, offset, url, time), output)

@@ -11,10 +11,10 @@ from healtharchive_assets.cli.console import note, progress_bars
 from healtharchive_assets.cli.instance import dagster_home
 from healtharchive_assets.definitions import build_definitions
 from healtharchive_assets.preservation.replication import UP
-from resources import agenda
 from resources.archive import Archive, Report
 from resources.bindings import Watcher
-from resources.code_location import request_reload, shape_of
+from resources.campaign import agenda
+from resources.campaign.code_location import request_reload, shape_of
 from resources.ledger import copies, editions, shards
 from resources.ledger.capture_runs import CaptureRun
 from resources.ledger.claims import claim

@@ -17,7 +17,7 @@ from healtharchive_assets.cli.console import note, result
 from healtharchive_assets.cli.instance import dagster_home
 from healtharchive_assets.cli.ports import listen
 from resources.archive import Archive
-from resources.code_location import LOCATION, address_file
+from resources.campaign.code_location import LOCATION, address_file
 from resources.errors import UserError
 from resources.ledger.claims import claim
 

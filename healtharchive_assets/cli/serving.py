@@ -42,7 +42,7 @@ def serve(host: Host = "127.0.0.1", port: Port = 8001) -> None:
 
     from api.app import create_app
     from healtharchive_assets.cli.ports import listen
-    from resources.addresses import is_loopback
+    from resources.web.addresses import is_loopback
 
     archive = open_archive()
     archive.sources()
@@ -91,7 +91,7 @@ def _print_rows(found: Any, output: Format) -> None:
     from decimal import Decimal
     from itertools import chain
 
-    from resources.plain_text import csv_cell
+    from resources.text.plain_text import csv_cell
 
     def plain(value: Any) -> object:
         if isinstance(value, Decimal):

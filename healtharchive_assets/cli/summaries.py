@@ -4,11 +4,11 @@ from healtharchive_assets.changes.computing import notable_changes
 from healtharchive_assets.cli.console import result, show_table
 from healtharchive_assets.snapshots.ingest import list_problems
 from resources.archive import Archive
+from resources.campaign.readiness import edition_status
 from resources.ledger import editions, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
-from resources.plain_text import counted
-from resources.readiness import edition_status
+from resources.text.plain_text import counted
 
 _PROBLEMS_SHOWN = 5
 _SIGNALS = ("silent_edit", "newly_archived", "translation_drift")

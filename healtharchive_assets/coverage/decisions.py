@@ -4,7 +4,7 @@ from healtharchive_assets.crawl.running import finish_as_it_is
 from resources.archive import Archive
 from resources.catalogue.model import require_code
 from resources.errors import UserError
-from resources.ledger import editions, shards
+from resources.ledger import editions, lifecycle
 from resources.ledger.claims import claim
 from resources.ledger.shards import Shard
 from resources.warc.manifest import load_manifest, save_manifest
@@ -48,21 +48,17 @@ def reassign(archive: Archive, shard: Shard, source: str | None, year: int | Non
     with claim(archive.ledger, shard.claim_name):
         manifest = load_manifest(archive.root / shard.folder)
         archive.ensure_source(code, {"name": code})
-        moved = shards.move(archive.ledger, shard, code, year)
+        moved = lifecycle.move(archive.ledger, shard, code, year)
         manifest.source, manifest.year, manifest.shard = code, year, moved.name
         manifest.edition_id, manifest.revision = moved.edition_id, manifest.revision + 1
         save_manifest(archive.root / shard.folder, manifest)
-        return shards.update(archive.ledger, moved, status="completed")
+        return lifecycle.read_again(archive.ledger, moved)
 
 
 def _decide(archive: Archive, shard: Shard, decision: str | None, reason: str | None) -> Shard:
     if decision and not (reason or "").strip():
         raise UserError("A decision needs its reason on record. Give one with --reason.")
     with claim(archive.ledger, shard.claim_name):
-        changes: dict[str, object] = {"decision": decision, "decision_reason": reason}
-        # Its rows must leave the lake, or come back, so it is read again.
-        if shard.sealed_at and shard.is_excluded != (decision == "excluded"):
-            changes["status"] = "completed"
-        decided = shards.update(archive.ledger, shard, **changes)
+        decided = lifecycle.decide(archive.ledger, shard, decision, reason)
     editions.mark_stale(archive.ledger, shard.source, shard.year, ["coverage_report"])
     return decided

@@ -13,13 +13,13 @@ import pyarrow as pa
 
 from healtharchive_assets.crawl.leads import KNOWN_PAGES
 from healtharchive_assets.warcs.metadata import read_document
-from resources import urls
 from resources.archive import Archive
 from resources.catalogue.model import OUT_OF_SCOPE, Scope, Source
 from resources.crawlers.spec import OTHER_SHARD
 from resources.lake.generation import Generation
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
+from resources.web import urls
 
 OUTCOMES = ("captured", "redirected", "gone", "failed", "excluded", "missing")
 _OUTCOMES_SQL = Path(__file__).with_name("outcomes.sql").read_text()

@@ -12,15 +12,15 @@ from healtharchive_assets.changes.computing import count_by_type
 from healtharchive_assets.coverage.outcomes import OUTCOMES, build_outcomes, section_sql
 from healtharchive_assets.crawl.opening import open_fill
 from resources.archive import Archive
+from resources.campaign.readiness import edition_status, review_shard, sharp_fall
 from resources.crawlers.spec import OTHER_SHARD
-from resources.files import replacing, write_atomically
 from resources.lake.generation import Generation, fetch_rows, quote
 from resources.lake.tables import TableFile
-from resources.ledger import copies, editions, shards
+from resources.ledger import copies, editions, lifecycle, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
-from resources.plain_text import markdown_text
-from resources.readiness import edition_status, review_shard, sharp_fall
+from resources.storage.files import replacing, write_atomically
+from resources.text.plain_text import markdown_text
 
 TEMPLATES = Path(__file__).with_name("templates")
 _TOP = 12
@@ -230,7 +230,7 @@ def _review(
     for shard in shards.listing(archive.ledger, edition.source, edition.year):
         share = gaps / max(summary["intended"], 1)
         review, reason = review_shard(shard, damage.get(shard.id, 0), share, archive.settings)
-        reviewed.append(shards.update(archive.ledger, shard, review=review, review_reason=reason))
+        reviewed.append(lifecycle.review(archive.ledger, shard, review, reason))
     return reviewed
 
 

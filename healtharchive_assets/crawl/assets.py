@@ -6,7 +6,7 @@ from pydantic import Field
 from healtharchive_assets.crawl import opening, planning, running
 from healtharchive_assets.partitions import Partitions
 from resources.bindings import ArchiveParam, WatcherParam
-from resources.code_location import request_reload
+from resources.campaign.code_location import request_reload
 from resources.ledger import shards
 
 

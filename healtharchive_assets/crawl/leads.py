@@ -5,7 +5,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from resources import urls
 from resources.archive import Archive
 from resources.catalogue.model import ENTRIES_SOURCE, CrawlOptions
 from resources.crawlers.discovery import follow
@@ -14,6 +13,7 @@ from resources.crawlers.spec import CrawlSpec
 from resources.errors import UserError
 from resources.lake.generation import Generation, Parameters
 from resources.ledger.shards import Shard
+from resources.web import urls
 
 # Every page of the previous edition, and older ones that were last seen alive.
 KNOWN_PAGES = """

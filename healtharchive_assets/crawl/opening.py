@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from healtharchive_assets.crawl.leads import crawl_options
-from resources import urls
-from resources.addresses import reach_of_site
 from resources.archive import Archive
 from resources.catalogue.model import CrawlOptions, Source, require_code
 from resources.catalogue.sources_file import code_for_host
 from resources.crawlers.politeness import RobotsUnavailableError, read_robots
 from resources.errors import UserError
-from resources.fetching import Fetcher, FetchError, TooLargeError
-from resources.ledger import editions, shards
+from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import claim
 from resources.ledger.database import now
 from resources.ledger.editions import Edition
 from resources.ledger.shards import NewShard, Shard
+from resources.web import urls
+from resources.web.addresses import reach_of_site
+from resources.web.fetching import Fetcher, FetchError, TooLargeError
 
 _PROBE_BYTES = 2**22
 _PROBE_SECONDS = 30
@@ -58,8 +58,8 @@ def _unfinished(
 ) -> Shard | None:
     for shard in shards.listing(archive.ledger, code, year):
         if shard.config.get("url") == url and shard.status != "indexed" and not shard.is_excluded:
-            config = shard.config | {"options": shard.config["options"] | options}
-            return shards.update(archive.ledger, shard, config=config)
+            merged = shard.config["options"] | options
+            return lifecycle.reconfigure(archive.ledger, shard, options=merged)
     return None
 
 

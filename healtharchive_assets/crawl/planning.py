@@ -11,7 +11,7 @@ from healtharchive_assets.crawl.leads import KNOWN_PAGES
 from resources.archive import Archive
 from resources.catalogue.model import Source
 from resources.errors import UserError
-from resources.ledger import editions, shards
+from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import claim
 from resources.ledger.shards import NewShard, Shard
 
@@ -126,7 +126,7 @@ def open_edition(
 
 
 def _request(archive: Archive, shard: Shard) -> Shard:
-    return shards.update(archive.ledger, shard, config=shard.config | {"requested": True})
+    return lifecycle.reconfigure(archive.ledger, shard, requested=True)
 
 
 def open_campaign(archive: Archive, year: int, code: str | None, requested: bool) -> list[Shard]:

@@ -4,7 +4,6 @@ import shutil
 import sqlite3
 from collections.abc import Callable
 from contextlib import ExitStack
-from datetime import timedelta
 from typing import Any
 
 from filelock import FileLock
@@ -17,11 +16,10 @@ from resources.crawlers.containers import ENGINE_ERRORS, remove_survivor
 from resources.crawlers.frontier import Frontier
 from resources.crawlers.spec import CRAWLER_LOCK, PREVIEW_FOLDER, SPEC_FILE, CrawlSpec
 from resources.errors import BusyError, UserError
-from resources.files import write_atomically
-from resources.ledger import editions, shards
+from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import Claim, claim, live_claims
-from resources.ledger.database import now
 from resources.ledger.shards import Shard
+from resources.storage.files import write_atomically
 
 _WAIT_SECONDS = 90 * 24 * 3600
 
@@ -52,15 +50,9 @@ def finish_as_it_is(archive: Archive, shard: Shard, stop_reason: str) -> Shard:
         keep_preview(archive, shard, picture.read_bytes(), int(picture.stem))
     shutil.rmtree(work / PREVIEW_FOLDER, ignore_errors=True)
     editions.mark_stale(archive.ledger, shard.source, shard.year, ["coverage_report"])
-    return shards.update(
-        archive.ledger,
-        shard,
-        status="completed",
-        finished_at=now(),
-        stop_reason="page limit" if counts["limited"] else stop_reason,
-        progress={**(shard.progress or {}), **counts},
-        retry_at=None,
-        error=None,
+    lifecycle.note_progress(archive.ledger, shard, {**(shard.progress or {}), **counts})
+    return lifecycle.complete(
+        archive.ledger, shard, "page limit" if counts["limited"] else stop_reason
     )
 
 
@@ -79,24 +71,22 @@ def _run_and_record(
     try:
         _run(archive, shard, held, say, report)
     except (StorageFaultError, OSError, sqlite3.OperationalError, *ENGINE_ERRORS) as error:
-        later = now() + timedelta(seconds=settings.retry_backoff_seconds)
-        shards.update(ledger, shard, status="retryable", error=str(error), retry_at=later)
+        lifecycle.postpone(ledger, shard, str(error), settings.retry_backoff_seconds)
         raise
     except BusyError:
         raise  # Whoever took the shard over now keeps its record.
     except Exception as error:
         hopeless = isinstance(error, UserError) and not isinstance(error, CrawlFailedError)
         limit = 0 if hopeless else settings.retry_limit
-        shard = shards.record_failure(
-            ledger, shard, str(error), limit, settings.retry_backoff_seconds
+        reason = "configuration fault" if hopeless else "failed"
+        lifecycle.record_failure(
+            ledger, shard, str(error), limit, settings.retry_backoff_seconds, reason
         )
-        shards.update(ledger, shard, stop_reason="configuration fault" if hopeless else "failed")
         editions.mark_stale(ledger, shard.source, shard.year, ["coverage_report"])
         raise
     except BaseException:
         # Terminate and Ctrl-C: the frontier is intact, and a sensor resumes it after a pause.
-        later = now() + timedelta(seconds=settings.retry_backoff_seconds)
-        shards.update(ledger, shard, status="retryable", stop_reason="interrupted", retry_at=later)
+        lifecycle.interrupt(ledger, shard, settings.retry_backoff_seconds)
         raise
 
 
@@ -108,8 +98,7 @@ def _run(
     job.work.mkdir(exist_ok=True)
     with ExitStack() as stack:
         _claim_hosts(archive, spec, stack, say)
-        started = {"status": "running", "started_at": shard.started_at or now(), "retry_at": None}
-        shard = shards.update(archive.ledger, shard, **started)
+        shard = lifecycle.start_crawl(archive.ledger, shard)
         if remove_survivor(job, spec.options.grace_seconds):
             say("Stopped the container that an earlier run left behind.")
         # A local crawler notices that it is orphaned and lets go of this within seconds.

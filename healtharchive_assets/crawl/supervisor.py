@@ -16,7 +16,7 @@ from resources.crawlers.frontier import Frontier
 from resources.crawlers.own_backends import OwnCrawler
 from resources.crawlers.spec import LOG_FILE, CrawlSpec
 from resources.errors import UserError
-from resources.ledger import shards
+from resources.ledger import lifecycle
 from resources.ledger.claims import Claim
 from resources.ledger.shards import Shard
 
@@ -120,7 +120,7 @@ class Supervisor:
 
     def _attempt(self, backend: Backend, spec: CrawlSpec) -> Ending:
         progress = Progress()
-        self.shard = shards.update(self.archive.ledger, self.shard, backend=backend.name)
+        self.shard = lifecycle.note_backend(self.archive.ledger, self.shard, backend.name)
         running = backend.start(spec)
         listener = threading.Thread(
             target=self._listen, args=(backend, running, progress), daemon=True
@@ -134,7 +134,7 @@ class Supervisor:
             exit_code = running.stop(spec.options.grace_seconds)
             listener.join(10)
         backend.account(spec)
-        shards.update(self.archive.ledger, self.shard, exit_code=exit_code)
+        lifecycle.note_exit(self.archive.ledger, self.shard, exit_code)
         ending = backend.ending(exit_code, progress)
         return stopped_for if stopped_for and ending != Ending.COMPLETE else ending
 
@@ -164,7 +164,7 @@ class Supervisor:
                 self.claim.renew()
                 rate = 60 * (progress.done - (first_done or 0)) / (clock() - began)
                 told = asdict(progress) | {"per_minute": round(rate, 1), "restarts": self.restarts}
-                shards.update(self.archive.ledger, self.shard, progress=told)
+                lifecycle.note_progress(self.archive.ledger, self.shard, told)
                 if settled and clock() - logged > min(_LOG_EVERY_SECONDS, (clock() - began) / 2):
                     logged = clock()
                     self.say(f"Progress: {', '.join(f'{k} {v}' for k, v in told.items())}.")

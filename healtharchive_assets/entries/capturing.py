@@ -13,12 +13,11 @@ from healtharchive_assets.preservation.replication import replicate
 from healtharchive_assets.snapshots.ingest import ingest
 from healtharchive_assets.warcs.sealing import SHARD_WAIT_SECONDS, seal
 from resources.archive import Archive, Report, no_report
-from resources.files import write_atomically
-from resources.ledger import capture_runs, editions, shards
+from resources.ledger import capture_runs, editions, lifecycle, shards
 from resources.ledger.capture_runs import CaptureRun
 from resources.ledger.claims import claim
-from resources.ledger.database import now
 from resources.ledger.shards import Shard
+from resources.storage.files import write_atomically
 from resources.warc.writer import Original
 
 _RESULT = "result.json"
@@ -36,7 +35,9 @@ def run_capture(archive: Archive, run_id: str, report: Report = no_report) -> di
                 index_entries(archive, shard, run.visibility, report)
             except Exception as error:
                 limits = archive.settings.retry_limit, archive.settings.retry_backoff_seconds
-                gave_up = shards.record_failure(ledger, shard, str(error), *limits).retry_at is None
+                gave_up = (
+                    lifecycle.record_failure(ledger, shard, str(error), *limits).retry_at is None
+                )
                 capture_runs.set_status(ledger, run, "failed" if gave_up else "queued", gave_up)
                 raise
             capture_runs.set_status(ledger, run, "completed", finished=True)
@@ -56,7 +57,7 @@ def index_entries(
 def _fetch_all(archive: Archive, run: CaptureRun, shard: Shard, report: Report) -> Shard:
     ledger, output = archive.ledger, archive.work_folder(shard) / "output" / "http"
     items, described = capture_runs.items(ledger, run), []
-    shards.update(ledger, shard, started_at=now(), backend="http")
+    lifecycle.start_capture(ledger, shard)
     written: dict[str, Original] = {}
     for done, item in enumerate(items):
         report("Capturing", done, len(items))
@@ -77,7 +78,7 @@ def _fetch_all(archive: Archive, run: CaptureRun, shard: Shard, report: Report) 
         capture_runs.settle_item(ledger, run, item["position"], **settled)
         described += result.entries
     report("Capturing", len(items), len(items))
-    config = {"run_id": run.id, "owner": run.owner, "topics": run.topics, "entries": described}
-    return shards.update(
-        ledger, shard, config=config, status="completed", stop_reason="complete", finished_at=now()
+    lifecycle.reconfigure(
+        ledger, shard, run_id=run.id, owner=run.owner, topics=run.topics, entries=described
     )
+    return lifecycle.complete(ledger, shard, "complete")

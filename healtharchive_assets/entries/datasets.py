@@ -11,13 +11,13 @@ from typing import Any
 
 from healtharchive_assets.entries.pages import describe, fetch_whole
 from healtharchive_assets.entries.storing import Store, measure
-from resources import urls
-from resources.fetching import FetchError, RefusedAddressError, TooLargeError
 from resources.ledger.entries import Entry, new_id
 from resources.platforms.model import CaptureError, Client, Listing, RemoteFile, safe_path
 from resources.platforms.upload import upload
 from resources.settings import Settings
 from resources.warc.writer import Exchange
+from resources.web import urls
+from resources.web.fetching import FetchError, RefusedAddressError, TooLargeError
 
 Row = dict[str, Any]
 

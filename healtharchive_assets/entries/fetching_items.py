@@ -12,18 +12,18 @@ from healtharchive_assets.entries.pages import (
 )
 from healtharchive_assets.entries.storing import Store
 from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE
-from resources import urls
-from resources.addresses import Reach, reach_of_site
 from resources.archive import Archive
 from resources.catalogue.model import CrawlOptions
 from resources.errors import UserError
-from resources.fetching import Fetcher, FetchError
 from resources.ledger import entries
 from resources.ledger.capture_runs import SUCCESSES, CaptureRun
 from resources.ledger.database import now
 from resources.ledger.entries import Entry, new_id
 from resources.platforms.model import CaptureError, Client, Listing
 from resources.platforms.recognition import declared_platforms, list_dataset
+from resources.web import urls
+from resources.web.addresses import Reach, reach_of_site
+from resources.web.fetching import Fetcher, FetchError
 
 
 @dataclass

@@ -7,10 +7,10 @@ from typing import Any
 from healtharchive_assets.entries.storing import Store, measure
 from resources.crawlers.discovery import has_leads, leads_in
 from resources.crawlers.frontier import Lead
-from resources.fetching import FetchError, message_of
 from resources.platforms.model import CaptureError, Client
 from resources.warc.payload import MAX_DECODED_BYTES
 from resources.warc.writer import Exchange, WarcFile
+from resources.web.fetching import FetchError, message_of
 
 MAX_REQUISITES = 300
 MAX_REQUISITE_BYTES = 32 * 2**20

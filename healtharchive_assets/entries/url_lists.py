@@ -5,8 +5,8 @@ from collections import Counter
 from pathlib import Path
 
 from resources.errors import UserError
-from resources.files import read_user_text
-from resources.spreadsheets import DELIMITERS, split_rows
+from resources.storage.files import read_user_text
+from resources.text.spreadsheets import DELIMITERS, split_rows
 
 _URL = re.compile(r"(?:https?://|www\.)\S", re.I)
 _URL_IN_TEXT = re.compile(r"""https?://[^\s<>"]*[^\s<>",;.)]""", re.I)

@@ -1,1 +1,1 @@
-"""Indexes derived from the lake: Tantivy for search, CDXJ and ZipNum for pywb, and exports."""
+"""Indexes derived from the lake: Tantivy for search, and CDXJ and ZipNum for pywb."""

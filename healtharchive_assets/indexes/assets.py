@@ -5,7 +5,7 @@ import dagster as dg
 from healtharchive_assets.indexes.replay_index import build_collection
 from healtharchive_assets.indexes.search_index import index_edition
 from healtharchive_assets.partitions import Partitions
-from resources import blocklist
+from resources.access import blocklist
 from resources.bindings import ArchiveParam, WatcherParam, markdown_table
 from resources.ledger import editions
 

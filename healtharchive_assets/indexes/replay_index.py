@@ -15,13 +15,13 @@ import duckdb
 
 from healtharchive_assets.indexes import cdxj
 from healtharchive_assets.indexes.selection import select_captures
-from resources import blocklist
+from resources.access import blocklist
 from resources.archive import Archive
-from resources.files import write_atomically
 from resources.lake.generation import fetch_rows, quote
 from resources.ledger import editions
 from resources.ledger.editions import Edition
 from resources.ledger.ids import IDS_PER_WARC
+from resources.storage.files import write_atomically
 
 # Files from different shards can share a name, and a collection's folder is flat.
 FILENAME_SQL = f"capture_id // {IDS_PER_WARC} || '-' || parse_filename(warc_path)"

@@ -3,7 +3,7 @@
 import duckdb
 from tantivy import Query
 
-from resources import blocklist, urls
+from resources.access import blocklist
 from resources.archive import Archive
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.lake.generation import quote
@@ -12,6 +12,7 @@ from resources.search.compiling import compile_query
 from resources.search.directory import Directory
 from resources.search.index import Searchers
 from resources.search.searching import matching_rows
+from resources.web import urls
 
 
 def select_captures(archive: Archive, cursor: duckdb.DuckDBPyConnection, wanted: str) -> None:

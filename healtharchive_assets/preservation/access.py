@@ -5,14 +5,14 @@ from contextlib import suppress
 from datetime import datetime
 from typing import IO
 
-from resources import urls
 from resources.archive import Archive
 from resources.errors import NotFoundError, UserError
-from resources.holdings import holdings_of, sealed_shards, trusted_manifest
 from resources.ledger.shards import Shard
-from resources.replicas import Replica
+from resources.storage.holdings import holdings_of, sealed_shards, trusted_manifest
+from resources.storage.replicas import Replica
 from resources.warc import reader
 from resources.warc.stored import Place, open_file, record_pieces
+from resources.web import urls
 
 
 def find_file(archive: Archive, among: list[Shard], name: str) -> str:

@@ -20,9 +20,9 @@ import pyarrow.parquet as pq
 from healtharchive_assets.snapshots.pool import worker_count
 from resources.archive import Archive, Report, no_report
 from resources.errors import UserError
-from resources.files import replacing
-from resources.scratch import scratch_folder
 from resources.settings import Settings
+from resources.storage.files import replacing
+from resources.storage.scratch import scratch_folder
 from resources.warc.charsets import decode_text
 from resources.warc.payload import parse_message
 from resources.warc.stored import Place, read_body, read_record

@@ -15,12 +15,12 @@ from healtharchive_assets.preservation.replication import (
 from healtharchive_assets.snapshots.ingest import was_read_damaged
 from healtharchive_assets.snapshots.pool import worker_count
 from resources.archive import Archive, Report, no_report
-from resources.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
 from resources.ledger import copies, shards
 from resources.ledger.claims import claim
 from resources.ledger.copies import CORRUPT, GOOD, LOCAL, MISSING, UNEXPECTED
 from resources.ledger.shards import Shard
-from resources.replicas import Replica, public_name
+from resources.storage.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
+from resources.storage.replicas import Replica, public_name
 from resources.warc.manifest import MANIFEST
 
 _NEVER = datetime.min.replace(tzinfo=UTC)

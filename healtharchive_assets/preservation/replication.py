@@ -7,16 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
-from resources import state_backup
 from resources.archive import Archive
 from resources.errors import BusyError, UserError
-from resources.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
 from resources.ledger import copies
 from resources.ledger.claims import claim
 from resources.ledger.database import now
 from resources.ledger.shards import Shard
-from resources.plain_text import counted
-from resources.replicas import MARKER, Replica, public_name
+from resources.storage import state_backup
+from resources.storage.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
+from resources.storage.replicas import MARKER, Replica, public_name
+from resources.text.plain_text import counted
 from resources.warc.manifest import MANIFEST, parse_manifest
 
 UP, DOWN, UNMOUNTED = "up", "down", "unmounted"

@@ -8,13 +8,13 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from healtharchive_assets.preservation.replication import BadCopyError, place
-from resources import state_backup
 from resources.archive import Archive, Report, no_report
 from resources.errors import UserError
-from resources.holdings import Holding, holdings_of
-from resources.ledger import editions, schema, shards, users
+from resources.ledger import editions, lifecycle, schema, shards, users
 from resources.ledger.database import advance
-from resources.replicas import MARKER, Replica, public_name
+from resources.storage import state_backup
+from resources.storage.holdings import Holding, holdings_of
+from resources.storage.replicas import MARKER, Replica, public_name
 from resources.warc.manifest import MANIFEST, Manifest, parse_manifest
 
 _IN_PROGRESS = "work/restoring"
@@ -141,45 +141,18 @@ def _reconcile(archive: Archive, manifests: dict[str, Manifest], restored: Resto
     for shard in shards.listing(archive.ledger):
         if shard.has_output and shard.folder not in manifests:
             restored.lost.append(shard.folder)
-            # It keeps its serials, and is never crawled again into an edition that has passed.
-            reason = "its files were not on the replica"
-            shards.update(
-                archive.ledger,
-                shard,
-                status="failed",
-                sealed_at=None,
-                finished_at=None,
-                decision="excluded",
-                decision_reason=reason,
-            )
+            lifecycle.lose(archive.ledger, shard, "its files were not on the replica")
     restored.shards = len(manifests)
 
 
 def _register(connection: sa.Connection, folder: str, manifest: Manifest) -> None:
-    known_editions, known_shards = schema.editions, schema.shards
+    known_editions = schema.editions
     if not connection.scalar(
         sa.select(known_editions.c.id).where(known_editions.c.id == manifest.edition_id)
     ):
         edition = {"id": manifest.edition_id, "source": manifest.source, "year": manifest.year}
         connection.execute(known_editions.insert().values(**edition, created_at=manifest.sealed_at))
-    told = {
-        "edition_id": manifest.edition_id,
-        "name": manifest.shard,
-        "status": "completed",
-        "config": manifest.config,
-        "backend": manifest.backend,
-        "stop_reason": manifest.stop_reason,
-        "sealed_at": manifest.sealed_at,
-        "finished_at": sa.func.coalesce(
-            known_shards.c.finished_at, sa.literal(manifest.sealed_at, schema.UtcTime)
-        ),
-    }
-    if not connection.execute(
-        known_shards.update().where(known_shards.c.id == manifest.shard_id).values(told)
-    ).rowcount:
-        times = dict.fromkeys(("created_at", "updated_at", "finished_at"), manifest.sealed_at)
-        identity = {"id": manifest.shard_id, "kind": manifest.kind, "folder": folder}
-        connection.execute(known_shards.insert().values(told | times | identity))
+    lifecycle.recover(connection, folder, manifest)
     # A recompressed copy carries the serial of its original, which is listed after it.
     for serial, file in {
         f.serial: f for f in manifest.files if f.role in ("warc", "original")

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from healtharchive_assets.snapshots import revisits
-from healtharchive_assets.snapshots.page import NORMALIZATION_VERSION
 from healtharchive_assets.snapshots.pool import run_tasks, worker_count
 from healtharchive_assets.snapshots.rows import Context
 from healtharchive_assets.snapshots.worker import Stretch, Task
@@ -14,13 +13,14 @@ from healtharchive_assets.warcs.sealing import SHARD_WAIT_SECONDS
 from healtharchive_assets.warcs.survey import capture_offsets, read_ordinals
 from resources.archive import Archive, Report, no_report
 from resources.errors import UserError
-from resources.files import sha256_of
 from resources.lake.generation import Part
 from resources.lake.publishing import Draft
 from resources.lake.tables import TableFile
-from resources.ledger import editions, shards
+from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import claim
 from resources.ledger.shards import Shard
+from resources.reading.page import NORMALIZATION_VERSION
+from resources.storage.files import sha256_of
 from resources.warc.manifest import Manifest, SealedFile, load_manifest, save_manifest
 from resources.warc.reader import READER_VERSION
 
@@ -34,17 +34,16 @@ def ingest(archive: Archive, shard: Shard, report: Report = no_report) -> dict[s
         shard = shards.get(archive.ledger, shard.id)
         if not shard.sealed_at:
             raise UserError(f"{shard.key} is not sealed. Materialise its `warc_set` first.")
-        shards.update(archive.ledger, shard, status="indexing")
+        lifecycle.start_indexing(archive.ledger, shard)
         try:
             files_read = _ingest(archive, shard, report)
         except Exception as error:
             limits = archive.settings.retry_limit, archive.settings.retry_backoff_seconds
-            shards.record_failure(archive.ledger, shard, str(error), *limits)
+            lifecycle.record_failure(archive.ledger, shard, str(error), *limits)
             raise
     _resolve_waiting_revisits(archive, report)
     counts = _counts(archive, shard)
-    done = {"status": "indexed", "error": None, "retry_at": None}
-    shards.update(archive.ledger, shard, indexed_pages=counts["snapshots"], **done)
+    lifecycle.finish_indexing(archive.ledger, shard, counts["snapshots"])
     if shard.status != "indexed":
         editions.mark_stale(archive.ledger, shard.source, shard.year, ["coverage_report"])
     return {**counts, "files_read": files_read}
@@ -206,7 +205,7 @@ def _resolve_waiting_revisits(archive: Archive, report: Report) -> None:
         ):
             _draft_revisits(archive, draft, shard, [], report)
             _publish(archive, draft)
-            shards.update(archive.ledger, shard, indexed_pages=_counts(archive, shard)["snapshots"])
+            lifecycle.note_pages(archive.ledger, shard, _counts(archive, shard)["snapshots"])
 
 
 def _publish(archive: Archive, draft: Draft) -> None:

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from resources import urls
 from resources.archive import Archive
 from resources.errors import UserError
-from resources.files import MAX_TEXT_BYTES, read_user_text
 from resources.lake.row_index import Array
 from resources.ledger.database import Ledger
 from resources.ledger.ids import IDS_PER_WARC
 from resources.ledger.schema import legacy_ids
-from resources.scratch import scratch_folder
 from resources.search.directory import Directory
-from resources.spreadsheets import DELIMITERS, split_rows
+from resources.storage.files import MAX_TEXT_BYTES, read_user_text
+from resources.storage.scratch import scratch_folder
+from resources.text.spreadsheets import DELIMITERS, split_rows
 from resources.warc.reader import GZIP_MAGIC, parse_date
+from resources.web import urls
 
 _COLUMNS = ("snapshot_id", "captured_url", "capture_timestamp_utc")
 _SECOND = 10**6

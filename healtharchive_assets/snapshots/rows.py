@@ -11,15 +11,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from healtharchive_assets.snapshots import page_state
-from healtharchive_assets.snapshots.html_page import read_html
-from healtharchive_assets.snapshots.page import STRUCK, Block, Page, language_of, snippet_of
-from healtharchive_assets.snapshots.pdf_page import UnreadableError, read_pdf
-from resources import urls
 from resources.lake.tables import BLOCK, SCHEMAS
+from resources.reading import page_state
+from resources.reading.html_page import read_html
+from resources.reading.page import STRUCK, Block, Page, language_of, snippet_of
+from resources.reading.pdf_page import UnreadableError, read_pdf
 from resources.warc.charsets import decode_text
 from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body, is_binary
 from resources.warc.reader import Record, clean_uri, parse_date
+from resources.web import urls
 
 HTML_TYPES = ("text/html", "application/xhtml+xml")
 PDF_TYPE = "application/pdf"

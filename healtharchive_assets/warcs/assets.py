@@ -6,7 +6,7 @@ from healtharchive_assets.partitions import Partitions
 from healtharchive_assets.warcs.inbox import import_inbox
 from healtharchive_assets.warcs.sealing import altered_files, seal
 from resources.bindings import ArchiveParam, markdown_table
-from resources.code_location import request_reload
+from resources.campaign.code_location import request_reload
 from resources.ledger import shards
 
 _CHECK = dg.AssetCheckSpec(

@@ -1,8 +1,8 @@
 """Importing what has been dropped into `inbox/SOURCE/`. Nothing there is ever deleted."""
 
 from healtharchive_assets.warcs.intake import take_in
-from resources import agenda
 from resources.archive import Archive
+from resources.campaign import agenda
 from resources.errors import UserError
 from resources.ledger.database import now
 

@@ -16,11 +16,11 @@ from healtharchive_assets.warcs.survey import survey_file
 from resources.archive import Archive, Report, no_report
 from resources.catalogue.model import require_code
 from resources.errors import UserError
-from resources.files import safe_name, sha256_of
 from resources.ledger import editions, serials, shards
 from resources.ledger.database import now
 from resources.ledger.shards import NewShard, Shard
-from resources.scratch import scratch_folder
+from resources.storage.files import safe_name, sha256_of
+from resources.storage.scratch import scratch_folder
 from resources.warc import reader
 from resources.warc.manifest import Loss
 

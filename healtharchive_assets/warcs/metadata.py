@@ -12,8 +12,8 @@ from warcio.archiveiterator import ArchiveIterator
 from resources.archive import Archive
 from resources.crawlers.spec import LOG_FILE, OUTCOMES_FILE, SPEC_FILE
 from resources.errors import NotFoundError
-from resources.files import replacing
 from resources.ledger.shards import Shard
+from resources.storage.files import replacing
 from resources.warc.manifest import Manifest
 from resources.warc.stored import open_file
 from resources.warc.writer import WarcFile, software

@@ -12,11 +12,11 @@ from healtharchive_assets.warcs.metadata import METADATA_WARC, write_metadata_wa
 from healtharchive_assets.warcs.survey import ORDINALS, SEEKABLE, Survey, survey_file
 from resources.archive import Archive
 from resources.errors import UserError
-from resources.files import link_or_copy, safe_name, sha256_of
-from resources.ledger import serials, shards
+from resources.ledger import lifecycle, serials, shards
 from resources.ledger.claims import claim
 from resources.ledger.database import now
 from resources.ledger.shards import Shard
+from resources.storage.files import link_or_copy, safe_name, sha256_of
 from resources.warc.manifest import (
     MANIFEST,
     Loss,
@@ -62,7 +62,7 @@ def seal(archive: Archive, shard: Shard) -> Manifest:
         if not (folder / MANIFEST).exists():
             _seal_files(archive, shard, folder, work)
         manifest = load_manifest(folder)
-        shards.update(archive.ledger, shard, sealed_at=manifest.sealed_at)
+        lifecycle.note_sealed(archive.ledger, shard, manifest.sealed_at)
         _remove_work_folder(archive, shard)
         return manifest
 
@@ -94,7 +94,7 @@ def clean_up(archive: Archive, shard: Shard) -> None:
 
 def _remove_work_folder(archive: Archive, shard: Shard) -> None:
     shutil.rmtree(archive.work_folder(shard), ignore_errors=True)
-    shards.update(archive.ledger, shard, cleaned_at=now())
+    lifecycle.note_cleaned(archive.ledger, shard)
 
 
 def _seal_files(archive: Archive, shard: Shard, folder: Path, work: Path) -> None:

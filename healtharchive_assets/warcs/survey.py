@@ -8,8 +8,8 @@ from isal import igzip
 from pydantic import BaseModel
 
 from resources.errors import UserError
-from resources.files import sha256_of, write_atomically
 from resources.ledger.ids import IDS_PER_WARC
+from resources.storage.files import sha256_of, write_atomically
 from resources.warc import reader
 from resources.warc.manifest import Loss
 from resources.warc.reader import CAPTURE_TYPES, Damage, Record, UnseekableError

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from resources import urls
 from resources.errors import UserError
+from resources.web import urls
 
 ENTRIES_SOURCE = "entries"
 CODE_PATTERN = r"[a-z0-9][a-z0-9-]{0,15}"

@@ -10,10 +10,10 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from resources import urls
 from resources.catalogue.model import CrawlOptions, Scope, ShardPlan, Source, require_code
 from resources.errors import UserError
-from resources.files import read_user_text, write_atomically
+from resources.storage.files import read_user_text, write_atomically
+from resources.web import urls
 
 BUILT_IN = Path(__file__).with_name("built_in.toml")
 _KNOWN_KEYS = [

@@ -11,7 +11,6 @@ from pathlib import Path
 from filelock import FileLock
 from pydantic import ValidationError
 
-from resources.addresses import beyond_the_site
 from resources.crawlers.engine import Crawl
 from resources.crawlers.frontier import Frontier
 from resources.crawlers.spec import (
@@ -22,7 +21,8 @@ from resources.crawlers.spec import (
     SPEC_FILE,
     CrawlSpec,
 )
-from resources.fetching import Fetcher
+from resources.web.addresses import beyond_the_site
+from resources.web.fetching import Fetcher
 
 
 async def _stop_when_orphaned(crawl: Crawl, parent: int) -> None:

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from playwright.async_api import BrowserContext, Error, Page, Response, async_playwright
 
-from resources import urls
 from resources.crawlers.engine import Render, Visit
 from resources.crawlers.frontier import Lead
 from resources.crawlers.spec import PREVIEW_FOLDER, CrawlSpec
-from resources.fetching import FetchError, TooLargeError
 from resources.warc.writer import RENAMED_PREFIX, Exchange
+from resources.web import urls
+from resources.web.fetching import FetchError, TooLargeError
 
 # The browser hands over decoded bodies, so these headers would no longer be true.
 _UNTRUE_HEADERS = ("content-encoding", "transfer-encoding", "content-length")

@@ -8,15 +8,15 @@ from typing import Any
 
 import yaml
 
-from resources import urls
 from resources.crawlers.backend import Ending, Job, Progress, Running
 from resources.crawlers.containers import RunningContainer, image_obstacle
 from resources.crawlers.discovery import follow, has_leads, leads_in
 from resources.crawlers.frontier import DONE_STATES, Frontier, Lead, outcome_of
 from resources.crawlers.spec import CrawlSpec
-from resources.files import write_atomically
+from resources.storage.files import write_atomically
 from resources.warc import reader
 from resources.warc.payload import MAX_DECODED_BYTES, parse_message
+from resources.web import urls
 
 _COLLECTION = "crawl"
 _ERROR_MESSAGES = re.compile(r"Page (?:Load|Crashed|Worker Timeout|possibly rate limited)")

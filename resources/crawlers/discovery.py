@@ -6,13 +6,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from html import unescape
 
-from resources import urls
 from resources.catalogue.model import OUT_OF_SCOPE
 from resources.crawlers.frontier import Frontier, Lead
 from resources.crawlers.spec import CrawlSpec
-from resources.markup import CSS_URL, FRAGMENT_ATTRIBUTES, REFRESH_URL, parse_html, srcset_urls
+from resources.reading.markup import (
+    CSS_URL,
+    FRAGMENT_ATTRIBUTES,
+    REFRESH_URL,
+    parse_html,
+    srcset_urls,
+)
 from resources.warc.charsets import decode_text
 from resources.warc.payload import LimitError, Message, decode_body
+from resources.web import urls
 
 MAX_REDIRECTS = 20
 _MAX_REQUISITE_HOPS = 30

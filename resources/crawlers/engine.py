@@ -8,12 +8,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from resources import urls
 from resources.crawlers.discovery import follow, has_leads, is_sitemap, leads_in, leads_in_html
 from resources.crawlers.frontier import DONE_STATES, Frontier, Lead, outcome_of
 from resources.crawlers.politeness import Host
 from resources.crawlers.spec import PAGE_LIMIT, CrawlSpec
-from resources.fetching import (
+from resources.storage.files import flush_to_disk
+from resources.warc.payload import MAX_DECODED_BYTES, LimitError
+from resources.warc.writer import Exchange, WarcFile, payload_digest
+from resources.web import urls
+from resources.web.fetching import (
     Fetcher,
     FetchError,
     RefusedAddressError,
@@ -22,9 +25,6 @@ from resources.fetching import (
     redirect_target,
     retry_after_seconds,
 )
-from resources.files import flush_to_disk
-from resources.warc.payload import MAX_DECODED_BYTES, LimitError
-from resources.warc.writer import Exchange, WarcFile, payload_digest
 
 ROLLOVER_BYTES = 10**9
 _FINISH_SECONDS = 3

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from resources.crawlers.spec import FRONTIER_FILE, OUTCOMES_FILE, PAGE_LIMIT
-from resources.files import replacing
+from resources.storage.files import replacing
 from resources.warc.writer import Original
 
 _SCHEMA = """

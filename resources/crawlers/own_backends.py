@@ -14,8 +14,8 @@ from resources.crawlers.backend import Ending, Job, Progress, Running
 from resources.crawlers.containers import RunningContainer, image_obstacle
 from resources.crawlers.frontier import Frontier
 from resources.crawlers.spec import EXIT_CONFIGURATION, EXIT_STORAGE, SPEC_FILE, CrawlSpec
-from resources.files import write_atomically
 from resources.settings import Settings
+from resources.storage.files import write_atomically
 
 _CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _ENDINGS = {

@@ -5,11 +5,13 @@ import time
 
 from protego import Protego
 
-from resources import urls
 from resources.crawlers.discovery import follow
 from resources.crawlers.frontier import Frontier, Lead
 from resources.crawlers.spec import CrawlSpec
-from resources.fetching import (
+from resources.warc.charsets import decode_text
+from resources.warc.payload import LimitError
+from resources.web import urls
+from resources.web.fetching import (
     Fetcher,
     FetchError,
     RedirectLoopError,
@@ -17,8 +19,6 @@ from resources.fetching import (
     decoded_body,
     retry_after_seconds,
 )
-from resources.warc.charsets import decode_text
-from resources.warc.payload import LimitError
 
 _MAX_ROBOTS_BYTES = 2 * 2**20
 _ROBOTS_LIFE_SECONDS = 24 * 3600

@@ -4,9 +4,9 @@ from functools import cached_property
 
 from pydantic import BaseModel
 
-from resources import urls
-from resources.addresses import Reach, reach_of_site
 from resources.catalogue.model import OUT_OF_SCOPE, CrawlOptions, Scope
+from resources.web import urls
+from resources.web.addresses import Reach, reach_of_site
 
 SPEC_FILE = "spec.json"
 LOG_FILE = "crawl.log"

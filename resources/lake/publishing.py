@@ -18,13 +18,19 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 
-from resources.files import flush_to_disk, link_or_copy, replacing, version_of, write_atomically
 from resources.lake.generation import STORE, Generation, Part
 from resources.lake.tables import SCHEMAS
 from resources.ledger.claims import Claim, claim
 from resources.ledger.database import Ledger
-from resources.scratch import scratch_folder
 from resources.settings import Settings
+from resources.storage.files import (
+    flush_to_disk,
+    link_or_copy,
+    replacing,
+    version_of,
+    write_atomically,
+)
+from resources.storage.scratch import scratch_folder
 
 PUBLISH_WAIT_SECONDS = 3600
 

@@ -37,7 +37,7 @@ class Ledger:
             ) from None
         except ImportError:
             raise UserError(
-                "The PostgreSQL driver is missing. Install 'healtharchive[postgres]'."
+                "The PostgreSQL driver is missing. Install HealthArchive again."
             ) from None
         self.is_sqlite = self.engine.dialect.name == "sqlite"
 

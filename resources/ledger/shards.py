@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
-from resources.errors import NotFoundError, UserError
+from resources.errors import NotFoundError
 from resources.ledger import editions, schema
 from resources.ledger.database import Ledger, next_number, now
 from resources.ledger.schema import shards
@@ -97,7 +97,7 @@ def add(ledger: Ledger, source: str, year: int, wanted: Sequence[NewShard]) -> l
     with ledger.writing() as connection:
         edition_id = editions.ensure(connection, source, year)
         for new in wanted:
-            name = _free_name(connection, edition_id, f"warcs/{source}/{year}/", new.name)
+            name = free_name(connection, edition_id, f"warcs/{source}/{year}/", new.name)
             numbers.append(next_number(connection, "jobs", editions.FIRST_JOB_ID))
             connection.execute(
                 shards.insert().values(
@@ -115,7 +115,7 @@ def add(ledger: Ledger, source: str, year: int, wanted: Sequence[NewShard]) -> l
     return [get(ledger, number) for number in numbers]
 
 
-def _free_name(connection: sa.Connection, edition_id: int, parent: str, wanted: str) -> str:
+def free_name(connection: sa.Connection, edition_id: int, parent: str, wanted: str) -> str:
     # A reassigned shard keeps its folder, so that folder's name stays taken too.
     taken = set(
         connection.scalars(sa.select(shards.c.name).where(shards.c.edition_id == edition_id))
@@ -162,41 +162,3 @@ def by_key(ledger: Ledger, key: str) -> Shard:
     for row in ledger.rows(query):
         return Shard(**row)
     raise NotFoundError(f"There is no shard {key}. `healtharchive list-jobs` lists them.")
-
-
-def update(ledger: Ledger, shard: Shard, **changes: object) -> Shard:
-    ledger.write(shards.update().where(shards.c.id == shard.id).values(updated_at=now(), **changes))
-    return get(ledger, shard.id)
-
-
-def record_failure(
-    ledger: Ledger, shard: Shard, error: str, retry_limit: int, backoff_seconds: float
-) -> Shard:
-    """Schedule the next try with a doubled wait, or give up at the limit."""
-    shard = get(ledger, shard.id)
-    spent = shard.retry_count >= retry_limit
-    wait = timedelta(seconds=backoff_seconds * 2**shard.retry_count)
-    return update(
-        ledger,
-        shard,
-        status="index_failed" if shard.has_output else "failed" if spent else "retryable",
-        error=error,
-        retry_count=shard.retry_count + (not spent),
-        retry_at=None if spent else now() + wait,
-    )
-
-
-def retry(ledger: Ledger, shard: Shard) -> Shard:
-    following = {"failed": "retryable", "retryable": "retryable", "index_failed": "completed"}
-    if shard.status not in following:
-        raise UserError(f"Job {shard.id} is {shard.status}. Only a failed job can be retried.")
-    return update(ledger, shard, status=following[shard.status], retry_count=0, retry_at=None)
-
-
-def move(ledger: Ledger, shard: Shard, source: str, year: int) -> Shard:
-    with ledger.writing() as connection:
-        edition_id = editions.ensure(connection, source, year)
-        name = _free_name(connection, edition_id, f"warcs/{source}/{year}/", shard.name)
-        moved = shards.update().where(shards.c.id == shard.id)
-        connection.execute(moved.values(edition_id=edition_id, name=name, updated_at=now()))
-    return get(ledger, shard.id)

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from resources.fetching import Fetcher, FetchError, decoded_body, retry_after_seconds
 from resources.warc.writer import Exchange
+from resources.web.fetching import Fetcher, FetchError, decoded_body, retry_after_seconds
 
 _MAX_REPLY_BYTES = 32 * 2**20
 _ATTEMPTS = 5

@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
-from resources import urls
 from resources.ledger.database import now
 from resources.platforms.model import CaptureError, Client, Listing, RemoteFile, checksum
+from resources.web import urls
 
 _PAGE_SIZE = 100
 _FIGSHARE_PAUSE_SECONDS = 1

@@ -2,11 +2,11 @@
 
 import re
 
-from resources import urls
 from resources.errors import UserError
-from resources.fetching import FetchError
 from resources.platforms.model import CaptureError, Client, Listing
 from resources.platforms.readers import READERS
+from resources.web import urls
+from resources.web.fetching import FetchError
 
 # A platform's own hosts, and the paths on them that name a record.
 _KNOWN = {

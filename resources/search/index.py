@@ -6,7 +6,7 @@ from pathlib import Path
 import tantivy
 from tantivy import Filter, TextAnalyzerBuilder, Tokenizer
 
-from resources.files import version_of
+from resources.storage.files import version_of
 
 # The folder is named for the schema: a new one is built beside the old by `rebuild`.
 FOLDER = "search/v1"

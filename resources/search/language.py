@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from resources import urls
+from resources.web import urls
 
 _MAX_DEPTH = 32
 _TOKEN = re.compile(

@@ -10,13 +10,13 @@ import numpy as np
 import tantivy
 from tantivy import FieldType, Query
 
-from resources import urls
 from resources.lake.row_index import Array
 from resources.search import language, spelling
 from resources.search.bitmaps import matched_bits
 from resources.search.compiling import all_of, any_of, compile_query
 from resources.search.directory import DAY_MICROSECONDS, ORDINARY_RANKS, Authority, Directory
 from resources.search.index import SCHEMA
+from resources.web import urls
 
 # Links, depth and the archived flag reorder the best text matches, a window at a time. The
 # windows never depend on the page asked for, so paging is stable.

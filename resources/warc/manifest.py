@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from resources.errors import UserError
-from resources.files import write_atomically
+from resources.storage.files import write_atomically
 
 MANIFEST = "manifest.json"
 

@@ -8,8 +8,8 @@ from typing import IO
 from isal import isal_zlib
 
 from resources.errors import NotFoundError
-from resources.replicas import Replica
 from resources.settings import Settings
+from resources.storage.replicas import Replica
 from resources.warc import reader
 from resources.warc.payload import MAX_DECODED_BYTES, Message, decode_body, parse_message
 from resources.warc.reader import GZIP_MAGIC, MAX_HEAD_BYTES, Record, UnseekableError

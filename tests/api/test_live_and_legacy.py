@@ -10,7 +10,7 @@ from api.app import create_app
 from api.queries import live
 from healtharchive_assets.snapshots.legacy import import_ids
 from resources.errors import UserError
-from resources.fetching import Fetcher, RefusedAddressError
+from resources.web.fetching import Fetcher, RefusedAddressError
 from tests.support.chain import load
 from tests.support.site import file, page, redirect
 from tests.support.warcs import response

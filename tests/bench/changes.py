@@ -8,7 +8,7 @@ from bs4 import BeautifulSoup
 
 from healtharchive_assets.changes.comparison import compare
 from healtharchive_assets.changes.computing import compute_changes
-from healtharchive_assets.snapshots.page import Block
+from resources.reading.page import Block
 from tests.bench import corpus, lakes
 from tests.bench.measuring import Figure, growth, machine_pace, seconds
 from tests.support.chain import load, new_archive

@@ -5,7 +5,7 @@ import shutil
 import statistics
 import subprocess
 
-import httpx
+import httpx2
 
 from healtharchive_assets.indexes.replay_index import build_collection
 from resources.ledger import editions
@@ -31,7 +31,7 @@ def run(folder, scale):
     with (
         serving(archive.root) as url,
         started(command, pywb, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
-        httpx.Client(timeout=60) as client,
+        httpx2.Client(timeout=60) as client,
     ):
 
         def fetch(prefix, number):

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
-import httpx
+import httpx2
 import psycopg2
 import pyarrow as pa
 
@@ -172,11 +172,11 @@ def measure(client, growing):
 
 def under_load(url, growing, pages):
     """Four callers, while another edition is published. Counts requests, and wrong answers among them."""
-    before, published = httpx.get(f"{url}/api/stats").json()["snapshotsTotal"], threading.Event()
+    before, published = httpx2.get(f"{url}/api/stats").json()["snapshotsTotal"], threading.Event()
 
     def call():
         wrong = []
-        with httpx.Client(base_url=url, timeout=30) as client:
+        with httpx2.Client(base_url=url, timeout=30) as client:
             while not published.wait(0.05) and len(wrong) < 5000:
                 for path, total in (
                     ("/api/stats", "snapshotsTotal"),
@@ -213,7 +213,7 @@ def run(folder, scale):
     with (
         postgres(**PEER_SETTINGS) as dsn,
         started(serve, f"{url}/api/health", env=settings) as api,
-        httpx.Client(base_url=url, timeout=120) as client,
+        httpx2.Client(base_url=url, timeout=120) as client,
     ):
         (connection := psycopg2.connect(dsn)).autocommit = True
         growing, timings = Growing(archive, connection.cursor()), []

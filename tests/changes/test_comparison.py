@@ -8,8 +8,8 @@ from healtharchive_assets.changes.comparison import compare, version_lines
 from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import measure
-from healtharchive_assets.snapshots.html_page import read_html
-from healtharchive_assets.snapshots.page import Block
+from resources.reading.html_page import read_html
+from resources.reading.page import Block
 from tests.support.site import page
 
 HOLDERS = [

@@ -8,11 +8,11 @@ from healtharchive_assets.coverage import decisions, gaps
 from healtharchive_assets.coverage.reporting import counts_add_up
 from healtharchive_assets.crawl import planning, running
 from healtharchive_assets.crawl.opening import open_fill
-from resources import agenda
+from resources.campaign import agenda
+from resources.campaign.readiness import edition_status
 from resources.catalogue.model import Scope, Source
 from resources.crawlers.spec import CrawlSpec
 from resources.ledger import editions, shards
-from resources.readiness import edition_status
 from tests.support.chain import (
     QUICK,
     column,

@@ -14,7 +14,7 @@ from healtharchive_assets.coverage.decisions import accept_gap
 from healtharchive_assets.crawl import opening, running, supervisor
 from healtharchive_assets.warcs.sealing import clean_up
 from resources.errors import UserError
-from resources.ledger import shards
+from resources.ledger import lifecycle, shards
 from tests.support import parts
 from tests.support.chain import (
     COMMAND,
@@ -86,7 +86,7 @@ def test_a_storage_fault_spends_no_budget_and_a_configuration_fault_fails_at_onc
     with pytest.raises(UserError, match="could not write"):
         running.crawl(archive, shard, print)
     assert [(s.status, s.retry_count) for s in shards.listing(archive.ledger)] == [("retryable", 0)]
-    shard = shards.update(archive.ledger, shard, config={**shard.config, "options": {"workers": 0}})
+    shard = lifecycle.reconfigure(archive.ledger, shard, options={"workers": 0})
     site.log.clear()
     with pytest.raises(UserError, match="workers=0"):
         running.crawl(archive, shard, print)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import httpx
+import httpx2
 import pytest
 
 from tests.support import dagster_ui, parts
@@ -46,4 +46,4 @@ def test_the_main_commands_work_from_a_clean_install(origin, tmp_path, root, sit
     command = [program, "up", "--port", api.rpartition(":")[2], "--ui-port", ui.rpartition(":")[2]]
     with started(command, f"{ui}/server_info", env=settings, cwd=tmp_path):
         wait_for(lambda: len(dagster_ui.partitions_of(ui, "crawl") or []) == 2, 120, every=1)
-        assert "2 pages" in httpx.get(f"{api}/?q=measles", timeout=60).text
+        assert "2 pages" in httpx2.get(f"{api}/?q=measles", timeout=60).text

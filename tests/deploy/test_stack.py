@@ -7,7 +7,7 @@ import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import httpx
+import httpx2
 import pytest
 from docker.errors import APIError
 
@@ -120,17 +120,17 @@ def stack(folder, files, delay, *options, **settings):
 
 def wait_for_the_edition(api):
     def is_ready():
-        return [e["status"] for e in httpx.get(f"{api}/api/editions", timeout=60).json()] == [
+        return [e["status"] for e in httpx2.get(f"{api}/api/editions", timeout=60).json()] == [
             "research_ready"
         ]
 
     wait_for(is_ready, 700, "for the edition", every=3)
     wait_for(
-        lambda: httpx.get(f"{api}/api/search?q=measles", timeout=60).json()["total"] == 2 * PAGES,
+        lambda: httpx2.get(f"{api}/api/search?q=measles", timeout=60).json()["total"] == 2 * PAGES,
         90,
         every=3,
     )
-    assert httpx.get(f"{api}/api/stats").json()["snapshotsTotal"] == 2 * PAGES + 2
+    assert httpx2.get(f"{api}/api/stats").json()["snapshotsTotal"] == 2 * PAGES + 2
 
 
 def test_a_two_shard_edition_reaches_search_with_each_run_and_crawl_in_a_container(tmp_path):
@@ -142,8 +142,8 @@ def test_a_two_shard_edition_reaches_search_with_each_run_and_crawl_in_a_contain
             if run["endTime"]
         )
         assert (
-            httpx.get(f"{api}/metrics").status_code == 403
-            and httpx.get(f"{api}/metrics", headers=ADMIN).status_code == 200
+            httpx2.get(f"{api}/metrics").status_code == 403
+            and httpx2.get(f"{api}/metrics", headers=ADMIN).status_code == 200
         )
         services = docker.containers.list(
             filters={"label": f"com.docker.compose.project={project}"}
@@ -166,7 +166,7 @@ def test_two_celery_workers_finish_the_edition_though_one_is_killed_in_mid_shard
 
         def pages_crawled():
             return (
-                httpx.get(f"{api}/api/admin/jobs/1001", headers=ADMIN, timeout=60)
+                httpx2.get(f"{api}/api/admin/jobs/1001", headers=ADMIN, timeout=60)
                 .json()
                 .get("pagesCrawled", 0)
             )

@@ -4,11 +4,12 @@ import csv
 import json
 import subprocess
 
-import httpx
+import httpx2
 import pytest
 from warcio.archiveiterator import ArchiveIterator
 
-from healtharchive_assets.indexes import cdxj, exporting
+from healtharchive_assets.exports import exporting
+from healtharchive_assets.indexes import cdxj
 from healtharchive_assets.indexes.replay_index import build_collection
 from resources.errors import UserError
 from resources.ledger import editions
@@ -63,7 +64,7 @@ def test_the_collection_is_sorted_filtered_and_not_built_twice(archive):
 def test_pywb_serves_both_layouts(archive):
     url = f"http://127.0.0.1:{(port := free_port())}"
     command = [parts.peer("wayback"), "-b", "127.0.0.1", "-p", port, "-d", archive.root]
-    with started(command, url, stderr=subprocess.DEVNULL), httpx.Client(trust_env=False) as client:
+    with started(command, url, stderr=subprocess.DEVNULL), httpx2.Client(trust_env=False) as client:
         for name in ("job-1002", "job-1002-zipnum"):
             assert "Number 41" in client.get(f"{url}/{name}/2025id_/http://a.ca/many/é41").text
             assert client.get(f"{url}/{name}/2025id_/http://a.ca/again").text == FIRST

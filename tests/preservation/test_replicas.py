@@ -20,10 +20,10 @@ from healtharchive_assets.preservation.fixity import verify
 from healtharchive_assets.preservation.replication import adopt, replicate
 from healtharchive_assets.preservation.restoring import restore
 from healtharchive_assets.snapshots.ingest import ingest
-from resources import holdings, replicas
 from resources.errors import NotFoundError, UserError
 from resources.ledger import copies, shards
-from resources.replicas import MARKER, Replica
+from resources.storage import holdings, replicas
+from resources.storage.replicas import MARKER, Replica
 from tests.support.chain import column, finish, free_port, load, new_archive, run, started
 from tests.support.site import page
 from tests.support.warcs import response, revisit

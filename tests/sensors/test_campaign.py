@@ -5,13 +5,13 @@ import time
 from collections import Counter
 from contextlib import contextmanager
 
-import httpx
+import httpx2
 import psutil
 import pytest
 
 from healtharchive_assets.crawl import planning
+from resources.campaign.readiness import edition_status
 from resources.ledger import editions, shards
-from resources.readiness import edition_status
 from tests.support import dagster_ui
 from tests.support.chain import (
     COMMAND,
@@ -75,7 +75,7 @@ def test_one_backfill_takes_two_editions_from_crawl_to_report_in_order(archive, 
         )["backfillId"]
 
         def ended():
-            assert httpx.get(f"{api}/api/search").status_code == 200
+            assert httpx2.get(f"{api}/api/search").status_code == 200
             status = dagster_ui.graphql(
                 ui,
                 "query ($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }",
@@ -91,7 +91,7 @@ def test_one_backfill_takes_two_editions_from_crawl_to_report_in_order(archive, 
             if tag["key"] == "dagster/partition"
         }
         assert by_key["site/2026"]["startTime"] > max(by_key[key]["endTime"] for key in keys) - 1
-        assert httpx.get(f"{api}/api/search?q=bonjour").json()["total"] >= 1
+        assert httpx2.get(f"{api}/api/search?q=bonjour").json()["total"] >= 1
         tab = browser.new_page(viewport={"width": 1500, "height": 900})
         tab.goto(f"{ui}/assets/coverage_report?view=partitions&partition=site%2F2026")
         tab.wait_for_selector("text=research_ready", timeout=60_000)
@@ -147,7 +147,7 @@ def test_a_campaign_against_a_hostile_site_finishes_by_itself_though_twice_kille
         wait_for(lambda: "/hook" in site.asked, 500, "for the notification")
         edition = editions.by_key(archive.ledger, "site/2026")
         assert edition_status(shards.listing(archive.ledger), edition.summary) == "research_ready"
-        assert httpx.get(f"{api}/api/search?q=page&pageSize=100").json()["total"] == 50
+        assert httpx2.get(f"{api}/api/search?q=page&pageSize=100").json()["total"] == 50
         assert "FAILURE" in [run["status"] for run in dagster_ui.runs(ui)]
     assert sorted(column(archive, "SELECT url FROM snapshots")) == sorted(
         site.url + path for path in [*paths, "/en/", "/fr/"]

@@ -5,10 +5,10 @@ import pytest
 
 from healtharchive_assets.crawl import planning
 from healtharchive_assets.definitions import build_definitions
-from resources import agenda
 from resources.bindings import Watcher
-from resources.ledger import shards
-from resources.notifications import send_pending
+from resources.campaign import agenda
+from resources.campaign.notifications import send_pending
+from resources.ledger import lifecycle, shards
 from tests.support.chain import column, load, new_archive
 from tests.support.site import file, page
 from tests.support.warcs import response
@@ -69,13 +69,13 @@ def test_a_failed_shard_waits_longer_each_time_and_is_then_reported_once(root, i
     )
     waits = []
     for _ in range(2):
-        shard = shards.record_failure(archive.ledger, shard, "down", 2, 100)
+        shard = lifecycle.record_failure(archive.ledger, shard, "down", 2, 100)
         waits.append(round((shard.retry_at - shard.updated_at).total_seconds()))
         assert tick(archive, instance, "start_crawls") == []
     assert waits == [100, 200]
-    shards.update(archive.ledger, shard, retry_at=shard.updated_at)
+    lifecycle.postpone(archive.ledger, shard, "down", 0)
     assert len(tick(archive, instance, "start_crawls")) == 1
-    assert shards.record_failure(archive.ledger, shard, "down", 2, 100).status == "failed"
+    assert lifecycle.record_failure(archive.ledger, shard, "down", 2, 100).status == "failed"
     assert [send_pending(archive), send_pending(archive)] == [
         ["mine/2027/site has failed"],
         [],

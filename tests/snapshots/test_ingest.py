@@ -10,8 +10,8 @@ from healtharchive_assets.demo.documents import pdf
 from healtharchive_assets.snapshots.ingest import ingest
 from healtharchive_assets.warcs.intake import take_in
 from resources.errors import UserError
-from resources.files import sha256_of
 from resources.ledger import editions
+from resources.storage.files import sha256_of
 from resources.warc import stored
 from resources.warc.manifest import load_manifest, save_manifest
 from tests.support.chain import column, finish, load, load_files, new_archive, pairs, rows

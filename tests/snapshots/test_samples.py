@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from resources.files import sha256_of
 from resources.ledger import schema
+from resources.storage.files import sha256_of
 from resources.warc.charsets import decode_text
 from tests.support import parts
 from tests.support.chain import column, load, load_files, new_archive, pairs, rows

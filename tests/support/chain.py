@@ -11,7 +11,7 @@ import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import httpx
+import httpx2
 import psutil
 
 from healtharchive_assets.changes.computing import compute_changes
@@ -22,8 +22,8 @@ from healtharchive_assets.indexes.search_index import index_edition
 from healtharchive_assets.snapshots.ingest import ingest
 from healtharchive_assets.warcs.intake import take_in
 from healtharchive_assets.warcs.sealing import seal
-from resources import agenda
 from resources.archive import Archive
+from resources.campaign import agenda
 from resources.ledger import shards
 from resources.settings import Settings
 from tests.support import warcs
@@ -126,8 +126,8 @@ def wait_for(condition, seconds=60, what="", every=0.1):
 
 
 def answers(url):
-    with suppress(httpx.HTTPError):
-        return httpx.get(url, trust_env=False).status_code < 500
+    with suppress(httpx2.HTTPError):
+        return httpx2.get(url, trust_env=False).status_code < 500
     return False
 
 

@@ -1,12 +1,12 @@
 """The GraphQL calls behind the Dagster UI's buttons."""
 
-import httpx
+import httpx2
 
 from tests.support.chain import wait_for
 
 
 def graphql(ui, query, **variables):
-    answer = httpx.post(
+    answer = httpx2.post(
         f"{ui}/graphql", json={"query": query, "variables": variables}, timeout=120, trust_env=False
     ).json()
     assert "errors" not in answer, answer

@@ -1,0 +1,1 @@
+"""Editions in other people's formats: WARC, WACZ, ZIM and data releases."""

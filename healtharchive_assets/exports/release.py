@@ -1,0 +1,81 @@
+"""A citable data release: an edition's tables as Parquet and CSV, explained and checksummed."""
+
+import shutil
+import uuid
+from pathlib import Path
+
+from resources.access import blocklist
+from resources.archive import Archive
+from resources.errors import UserError
+from resources.lake.generation import quote
+from resources.ledger.database import now
+from resources.ledger.editions import Edition
+from resources.storage.files import sha256_of
+from resources.warc.writer import software
+
+DICTIONARY = Path(__file__).with_name("data-dictionary.md")
+_FORMULA = r"^[=+\-@\t\r]"
+# Each table, and what keeps its blocked rows out.
+_TABLES = {
+    "snapshots": "snapshot_id NOT IN (SELECT id FROM blocked)",
+    "captures": "capture_id NOT IN (SELECT id FROM blocked)",
+    "changes": "NOT EXISTS (FROM blocked WHERE id = to_snapshot_id) AND NOT EXISTS (FROM blocked "
+    "WHERE id = from_snapshot_id) AND NOT EXISTS (FROM blocked WHERE page = moved_to)",
+    "coverage": "NOT EXISTS (FROM blocked WHERE page = url) AND NOT EXISTS (FROM blocked WHERE id = snapshot_id)",
+}
+
+
+def export_release(archive: Archive, edition: Edition, output: Path) -> int:
+    if output.exists() and (not output.is_dir() or any(output.iterdir())):
+        raise UserError(f"{output} exists already. Give a new or empty folder.")
+    folder = output.with_name(f".{uuid.uuid4().hex}.partial")
+    folder.mkdir(parents=True)
+    try:
+        counts = _write_tables(archive, edition, folder)
+        shutil.copyfile(DICTIONARY, folder / DICTIONARY.name)
+        (folder / "README.md").write_text(_readme(archive, edition, counts), "utf-8")
+        sums = [f"{sha256_of(path)}  {path.name}\n" for path in sorted(folder.iterdir())]
+        (folder / "SHA256SUMS").write_text("".join(sums))
+        folder.replace(output)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    return counts["snapshots"]
+
+
+def _write_tables(archive: Archive, edition: Edition, folder: Path) -> dict[str, int]:
+    generation, counts = archive.lake.current(), {}
+    with generation.cursor() as cursor:
+        cursor.execute(
+            f"CREATE TEMP TABLE blocked AS {blocklist.in_force(archive).blocked_captures_sql()}"
+        )
+        for table, allowed in _TABLES.items():
+            rows = f"FROM {generation.scan(table, generation.select(edition.source, edition.year))} WHERE {allowed}"
+            parquet, csv = (quote(folder / f"{table}.{kind}") for kind in ("parquet", "csv"))
+            counts[table] = cursor.execute(
+                f"COPY ({rows}) TO {parquet} (COMPRESSION zstd)"
+            ).fetchall()[0][0]
+            # A spreadsheet would run archived text that begins like a formula.
+            columns = [
+                f"""regexp_replace("{name}", '{_FORMULA}', '''\\0') AS "{name}" """
+                if kind == "VARCHAR"
+                else f'"{name}"'
+                for name, kind, *_ in cursor.execute(f"DESCRIBE {rows}").fetchall()
+                if not kind.endswith("[]")
+            ]
+            cursor.execute(f"COPY (SELECT {', '.join(columns)} {rows}) TO {csv} (HEADER)")
+    return counts
+
+
+def _readme(archive: Archive, edition: Edition, counts: dict[str, int]) -> str:
+    name, today = archive.source(edition.source).name, now().date()
+    tables = "".join(f"| {table} | {count:,} |\n" for table, count in counts.items())
+    return (
+        f"# {name}, {edition.year} edition\n\n"
+        f"Cite as: HealthArchive. *{name}, {edition.year} edition* (edition {edition.id}). "
+        f"Data release of {today}, made with {software()}.\n\n"
+        f"| Table | Rows |\n|---|--:|\n{tables}\n"
+        f"`{DICTIONARY.name}` explains the columns. The CSV files leave out columns that hold lists, "
+        "and put an apostrophe before text that begins like a formula; the Parquet files are exact. "
+        "Check the files with `sha256sum --check SHA256SUMS`.\n\n"
+        "The archived text belongs to its publisher, and is not current health guidance.\n"
+    )

@@ -1,0 +1,1 @@
+"""Running a year's crawls: what is due, what is ready, and who is told."""

@@ -1,0 +1,1 @@
+"""Keeping files safe: atomic writes, scratch folders, replicas and backups."""

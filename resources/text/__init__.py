@@ -1,0 +1,1 @@
+"""Text that people type or read: spreadsheets coming in, and escaped prose going out."""

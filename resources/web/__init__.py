@@ -1,0 +1,1 @@
+"""URLs, network addresses, and one HTTP request."""
