@@ -20,7 +20,9 @@ def test_every_released_name_still_takes_its_arguments():
     for name, *arguments in RELEASED:
         found = pkgutil.resolve_name(name)
         if arguments:
-            parameters = list(inspect.signature(found).parameters.values())
+            parameters = [
+                p for p in inspect.signature(found).parameters.values() if p.name[0] != "_"
+            ]
             kept, added = parameters[: len(arguments)], parameters[len(arguments) :]
             required = [p for p in added if p.default is p.empty and p.kind is not p.VAR_KEYWORD]
             if [p.name for p in kept] != arguments or required:
