@@ -57,13 +57,12 @@ class Crawl:
         self._warc_folder = warc_folder
         self._warc: WarcFile | None = None
         self._hosts: dict[str, Host] = {}
-        self._active = self._errors = 0
+        self._active = self._pages_in_flight = self._errors = 0
         self._changed = asyncio.Event()
         self.stopping = asyncio.Event()
         self.render: Render | None = None
         frontier.recover(warc_folder)
         self._counts = frontier.counts()
-        self._pages_taken = self._counts["pages"]
 
     async def run(self) -> bool:
         """Whether the frontier was emptied."""
@@ -91,45 +90,47 @@ class Crawl:
             if taken is None:
                 if not self._active and not self._frontier.has_queue():
                     return
-                self._changed.clear()
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._changed.wait(), 0.2)
+                await self._next_change()
                 continue
             self._active += 1
             await self._handle(*taken)
             self._frontier.commit()
             self._active -= 1
             self._changed.set()
+            # A refusal awaits nothing, and thousands in a row must not starve the other workers.
+            await asyncio.sleep(0)
+
+    async def _next_change(self) -> None:
+        self._changed.clear()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._changed.wait(), 0.2)
 
     async def _handle(self, lead: Lead, attempt: int) -> None:
         limit, is_page = self._spec.options.max_pages, lead.kind == "page"
-        if is_page and limit and self._pages_taken >= limit:
+        while is_page and limit and self._counts["pages"] + self._pages_in_flight >= limit:
+            if self._counts["pages"] >= limit:
+                return self._finish(lead, "excluded", PAGE_LIMIT)
             # A page in flight may yet turn out to be a redirect, and give its place back.
-            if self._pages_taken > self._counts["pages"]:
-                return self._frontier.postpone(lead.url, 0.2, PAGE_LIMIT, counted=False)
-            return self._finish(lead, "excluded", PAGE_LIMIT)
-        self._pages_taken += is_page
-        counted = False
+            await self._next_change()
+        self._pages_in_flight += is_page
         try:
-            counted = await self._fetch(lead, attempt)
+            await self._fetch(lead, attempt)
         except (TooLargeError, RefusedAddressError) as error:
             self._finish(lead, "excluded", str(error))
         except FetchError as error:
             if not self._retried(lead, attempt, str(error), self._spec.options.attempts):
                 self._finish(lead, "failed", str(error))
-                counted = True
-        self._pages_taken -= is_page and not counted
+        self._pages_in_flight -= is_page
         return None
 
-    async def _fetch(self, lead: Lead, attempt: int) -> bool:
-        """Whether the URL was settled in a way that counts against the page limit."""
+    async def _fetch(self, lead: Lead, attempt: int) -> None:
         options, host = self._spec.options, self._host(lead.url)
         fetcher = self._fetchers[not self._spec.on_site(lead.url)]
         if attempt > options.attempts * _THROTTLED_ATTEMPT_FACTOR:
             raise FetchError("the crawler stopped every time that it tried this URL")
         if not await host.allows(lead.url, fetcher):
             self._finish(lead, "excluded", "robots.txt")
-            return False
+            return
         await host.wait_turn()
         visit = await self.render(lead) if self.render and lead.kind == "page" else None
         visit = visit or Visit(await fetcher.get(lead.url, int(options.max_file_mb * 2**20)))
@@ -146,12 +147,11 @@ class Crawl:
         ):
             allowed = options.attempts * (_THROTTLED_ATTEMPT_FACTOR if throttled else 1)
             if self._retried(lead, attempt, f"HTTP {exchange.status}", allowed):
-                return False
+                return
         elif self._spec.on_site(lead.url):
             self._errors = 0
         self._store(lead, exchange)
         self._store_loaded(lead, visit)
-        return outcome_of(exchange.status) != "redirected"
 
     def _retried(self, lead: Lead, attempt: int, reason: str, allowed: int) -> bool:
         # A dead third-party host is no reason to restart the crawl.
@@ -191,7 +191,6 @@ class Crawl:
             loaded = Lead(exchange.url, kind, "browser", lead.depth)
             follow(self._spec, self._frontier, loaded)
             if self._frontier.state_of(exchange.url) == "queued" and exchange.status < 429:
-                self._pages_taken += kind == "page" and outcome_of(exchange.status) != "redirected"
                 self._store(loaded, exchange)
         if visit.rendered and self._frontier.state_of(visit.rendered[0]) in DONE_STATES:
             with suppress(LimitError):

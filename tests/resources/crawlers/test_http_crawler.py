@@ -1,6 +1,8 @@
 import gzip
 import subprocess
 import sys
+import time
+from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 
@@ -151,6 +153,24 @@ def test_limits(archive, site, limit, captured, reason):
     crawl(archive, site.url, **limit)
     found = list(outcomes(archive, site).values())
     assert found.count("captured") == captured and set(found) == {"captured", f"excluded: {reason}"}
+
+
+def test_a_page_limit_ends_a_crawl_whose_sitemap_lists_thousands(archive, site):
+    def slowly(_request):
+        time.sleep(0.2)
+        return page("listed")
+
+    listed = "".join(f"<url><loc>{site.url}/{n}</loc></url>" for n in range(5000))
+    site.routes = {
+        "/robots.txt": file("", "text/plain"),
+        "/sitemap.xml": file(f"<urlset>{listed}</urlset>", "text/xml"),
+        "*": slowly,
+    }
+    crawl(archive, site.url, max_pages=5, stall_seconds=30, max_restarts=0, grace_seconds=1)
+    assert Counter(outcomes(archive, site).values()) == {
+        "captured": 5,
+        "excluded: page limit": 4996,
+    }
 
 
 def test_the_next_edition_rechecks_old_pages_and_stores_unchanged_files_once(archive, site):
