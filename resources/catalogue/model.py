@@ -59,6 +59,25 @@ def _cron(value: str) -> str:
     return value
 
 
+def _headers(headers: dict[str, str]) -> dict[str, str]:
+    for name, value in headers.items():
+        if not re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII):
+            raise ValueError(f"{name!r} is not a header's name. Write one such as 'Referer'")
+        if not re.fullmatch(r"[ -~]*", value):
+            raise ValueError(f"the value of {name} is not one line of ASCII. Correct it")
+        if name.lower() == "user-agent":
+            raise ValueError("User-Agent has its own key. Set crawl.user_agent")
+        if name.lower() in ("host", "connection", "content-length", "transfer-encoding"):
+            raise ValueError(f"{name} is set for each request. Remove it")
+    return headers
+
+
+def _flag(value: str) -> str:
+    if not re.fullmatch(r"--[a-z0-9][\w-]*(?:=[^\0\n]*)?", value):
+        raise ValueError(f"{value!r} is not one flag. Write each as '--name' or '--name=value'")
+    return value
+
+
 Url = Annotated[str, AfterValidator(_url)]
 Pattern = Annotated[str, AfterValidator(_pattern)]
 
@@ -112,6 +131,10 @@ class CrawlOptions(Strict):
     backoff_seconds: float = Field(60, ge=0)
     max_restarts: int = Field(10, ge=0)
     grace_seconds: float = Field(150, gt=0, le=600)
+    # For the site's own hosts only.
+    headers: Annotated[dict[str, str], AfterValidator(_headers)] = {}
+    chromium_flags: list[Annotated[str, AfterValidator(_flag)]] = []
+    verify_certificates: bool = True
 
     @property
     def robots_agent(self) -> str:
