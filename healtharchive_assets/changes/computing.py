@@ -16,6 +16,7 @@ from resources.lake.generation import Generation, fetch_rows, quote
 from resources.lake.tables import TableFile
 from resources.ledger import editions
 from resources.ledger.editions import Edition
+from resources.news.digest import COMMON_WORDS
 from resources.reading.page import NORMALIZATION_VERSION, Block
 
 _EVENTS = Path(__file__).with_name("events.sql").read_text()
@@ -77,12 +78,6 @@ FROM (
 WHERE length(term) > 2 AND regexp_matches(term, '\\pL') AND term NOT IN $common
 GROUP BY ALL ORDER BY pages_removed + pages_added DESC, term
 """
-_COMMON_WORDS = (
-    "the and for are you your with that this from have has can will was were not but any all its "
-    "who how what when may also more other been they their our about such these than into "
-    "les des une pour dans que qui sur aux vous votre vos par est sont avec pas plus ont son ses "
-    "cette ces leur leurs être été nous mais comme"
-)
 
 
 def compute_changes(
@@ -107,7 +102,7 @@ def compute_changes(
             with TableFile("changes", draft.new_file(part, "changes")) as file:
                 file.write_query(cursor.sql(_CHANGES.format(diffs=scan), params=versions))
             with TableFile("terms", draft.new_file(part, "terms")) as file:
-                common = {"common": _COMMON_WORDS.split()}
+                common = {"common": COMMON_WORDS.split()}
                 file.write_query(cursor.sql(_TERMS.format(diffs=scan), params=common))
         editions.mark_stale(archive.ledger, edition.source, edition.year, ["coverage_report"])
         archive.lake.publish(draft)
