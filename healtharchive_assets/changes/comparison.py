@@ -3,7 +3,7 @@
 import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from typing import Any, Literal, NamedTuple
@@ -12,10 +12,10 @@ from rapidfuzz import fuzz
 
 from healtharchive_assets.changes.alignment import Gap, differences
 from healtharchive_assets.changes.quantities import changed_quantities
-from resources.reading.page import HEADING_KINDS, STRUCK, Block
+from resources.reading.page import CONTENT, HEADER_ROW, HEADING_KINDS, ROW, STRUCK, Block
 
 # Raise this whenever the same two versions would give a different diff or count.
-DIFF_VERSION = "v2"
+DIFF_VERSION = "v3"
 HIGH_NOISE_RATIO = 0.6
 _PAIRING_WINDOW = 12
 _PAIRING_SCORE = 55
@@ -39,6 +39,25 @@ class Span(NamedTuple):
     changed: bool
 
 
+class Edit(NamedTuple):
+    """A changed line, with what a reader needs to place it."""
+
+    operation: Operation
+    section: str
+    region: str
+    kind: str
+    # Empty on the side that lacks the line.
+    before: str
+    after: str
+    # The same, followed by the link targets that differ.
+    shown_before: str
+    shown_after: str
+    line: Line
+    # For a table row: what it is about, and the heading of each cell if the table has them.
+    row_label: str = ""
+    columns: tuple[str, ...] = ()
+
+
 def version_lines(title: str | None, blocks: Sequence[Block], is_archived: bool) -> list[Block]:
     """A page's blocks, with the two things about it that may stand outside its content."""
     heading = [Block("title", title)] if title else []
@@ -46,7 +65,10 @@ def version_lines(title: str | None, blocks: Sequence[Block], is_archived: bool)
 
 
 def lines_of_row(row: dict[str, Any]) -> list[Block]:
-    blocks = [Block(b["kind"], b["text"], tuple(b["links"])) for b in row["blocks"]]
+    blocks = [
+        Block(b["kind"], b["text"], tuple(b["links"]), b.get("region") or CONTENT, b.get("slot") or "")
+        for b in row["blocks"]
+    ]
     return version_lines(row["title"], blocks, row["is_archived"])
 
 
@@ -58,6 +80,23 @@ class Comparison:
     changes: list[Line]
     # The stretches in which the two sides do not pair off line for line.
     _gaps: list[tuple[Gap, list[Line]]]
+    # What the site's template changed around the page. None of it is in `changes`.
+    template_edits: list[Edit] = field(default_factory=list)
+
+    @cached_property
+    def edits(self) -> list[Edit]:
+        """One for each of `changes`."""
+        return [self._edit(line) for line in self.changes]
+
+    def _edit(self, line: Line) -> Edit:
+        old = self.before[line.before] if line.before is not None else None
+        new = self.after[line.after] if line.after is not None else None
+        block = new or old
+        assert block is not None
+        label = block.text.partition("\t")[0] if block.kind in (ROW, HEADER_ROW) else ""
+        texts = old.text if old else "", new.text if new else ""
+        place = self.section_of(line), block.region, block.kind
+        return Edit(line.operation, *place, *texts, *self.texts(line), line, label)
 
     def count(self, *operations: Operation) -> int:
         return sum(line.operation in operations for line in self.changes)
@@ -210,7 +249,7 @@ def _keyed(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> tuple[list
         for pattern in ignore:
             text, links = pattern.sub("", text), tuple(pattern.sub("", link) for link in links)
         if text.strip() or links:
-            kept.append(block._replace(links=links))
+            kept.append(block.with_links(links))
             keys.append(_key(text, block.kind))
     return kept, keys
 

@@ -68,7 +68,8 @@ WITH steps AS (
     WHERE s.year = $year
 )
 SELECT t.id, t.from_id, t.page, t.twin, t.change_type, t.state, t.reason, t.moved_from, t.moved_to,
-    t.captured, f.captured AS from_captured, f.year AS from_year, t.same_text_since,
+    t.captured, f.captured AS from_captured, f.year AS from_year, t.same_text_since, t.language,
+    false AS catches_up,
     CASE WHEN t.state = 'ok' THEN t.title ELSE coalesce(f.title, t.title) END AS title,
     coalesce(t.date_modified = f.date_modified, false) AS same_date,
     coalesce(t.state = 'ok' AND t.is_archived AND NOT f.is_archived, false) AS newly_archived,

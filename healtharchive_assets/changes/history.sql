@@ -1,7 +1,7 @@
 -- A source's snapshots, each redirect followed to its end within its own edition.
 WITH RECURSIVE captured AS (
     SELECT snapshot_id AS id, year, normalized_url_group AS page, capture_timestamp AS captured, title,
-        text_hash, blocks_hash, date_modified, is_archived, translation_url_group AS twin,
+        language,        text_hash, blocks_hash, date_modified, is_archived, translation_url_group AS twin,
         redirect_url_group AS target, state_reason AS reason,
         -- A redirect within the page's own group, to drop a parameter say, leads nowhere else.
         CASE WHEN page_state = 'redirect' AND target = page THEN 'detour' ELSE page_state END AS state

@@ -28,4 +28,4 @@ def carried_over(before: list[Block], after: list[Block], old: str, new: str) ->
         readings = (now + link.removeprefix(was) for was, now in bases if link.startswith(was))
         return next((reading for reading in (link, *readings) if reading in present), link)
 
-    return [block._replace(links=tuple(map(carried, block.links))) for block in before]
+    return [block.with_links(tuple(map(carried, block.links))) for block in before]

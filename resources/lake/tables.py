@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from resources.lake import change_tables
 from resources.lake.column_types import COUNT, FLAG, ID, TEXT, TEXTS, TIME
 
-BLOCK = pa.struct({"kind": TEXT, "text": TEXT, "links": TEXTS})
+BLOCK = pa.struct({"kind": TEXT, "text": TEXT, "links": TEXTS, "region": TEXT, "slot": TEXT})
 
 _CAPTURED = {
     "shard": TEXT,
@@ -68,6 +68,9 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "is_archived": FLAG,
         "translation_url": TEXT,
         "translation_url_group": TEXT,
+        "shown_date": TEXT,
+        "navigation_hash": TEXT,
+        "embeds": TEXTS,
     },
     "links": {"snapshot_id": ID, "target_url_group": TEXT, "in_content": FLAG},
     "requisites": {"url": TEXT, "surt": TEXT, "pages": COUNT},
@@ -79,6 +82,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "reason": TEXT,
     },
     **change_tables.COLUMNS,
+    "templates": {"host": TEXT, "finding": TEXT, "value": TEXT},
     "coverage": {
         "url": TEXT,
         "outcome": TEXT,
@@ -113,6 +117,7 @@ SCHEMAS = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
 # The API reads single rows of these, and the row group is the least that can be read.
 _ROW_GROUP_ROWS = {"snapshots": 1024, "captures": 2048, "revisits": 2048, "changes": 4096}
 _PROSE = ("text", "blocks", "snippet", "added_text", "removed_text")
+_REPEATED_IN_BLOCKS = [f"blocks.list.element.{name}" for name in ("kind", "region", "slot")]
 
 
 class TableFile:
@@ -139,7 +144,7 @@ class TableFile:
                 self.schema,
                 compression="zstd",
                 write_statistics=short,
-                use_dictionary=[*short, "blocks.list.element.kind"],
+                use_dictionary=[*short, *_REPEATED_IN_BLOCKS],
             )
         fitted = data.select(self.schema.names).cast(self.schema)
         self._writer.write_table(fitted, _ROW_GROUP_ROWS.get(self._table, 100_000))

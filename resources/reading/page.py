@@ -7,11 +7,16 @@ from datetime import date
 from typing import NamedTuple
 
 # Raise this whenever extraction gives different blocks: stored snapshots are then made again.
-NORMALIZATION_VERSION = "v2"
+NORMALIZATION_VERSION = "v3"
 SNIPPET_LENGTH = 280
 HEADING_KINDS = frozenset(("h1", "h2", "h3", "h4", "h5", "h6"))
 # The kind of a block that holds the text struck out of the line before it.
 STRUCK = "struck"
+# A table's rows have tabs between their cells. A header row names the columns of those below it.
+ROW, HEADER_ROW = "row", "header"
+# The kind of a picture, frame or video. Its address is its first link.
+IMAGE, EMBED = "image", "embed"
+CONTENT, ALERT, ASIDE, NAVIGATION, NOISE = "content", "alert", "aside", "navigation", "noise"
 
 _INVISIBLE = ("\u00ad", "\u200b", "\u200c", "\u200e", "\u200f", "\u2060", "\ufeff")
 _FRENCH = "le la les des du et est une pour dans que qui sur au aux vous par de"
@@ -21,21 +26,46 @@ _LANGUAGE_TAG = re.compile(r"\s*([a-z]{2,3})(?![a-z])", re.I)
 _TWO_LETTER = {"eng": "en", "fra": "fr", "fre": "fr"}
 
 
-class Block(NamedTuple):
-    """One line of a page. Cells of a table row are separated by tabs."""
-
+class _Line(NamedTuple):
     kind: str
     text: str
     links: tuple[str, ...] = ()
+
+
+class Block(_Line):
+    """One line of a page. Cells of a table row are separated by tabs.
+
+    It unpacks and compares as what it says. Where it stands is beside that: its `region`, and its
+    `slot`, the named containers around it, which is the same on the pages of one template.
+    """
+
+    region = CONTENT
+    slot = ""
+
+    def __new__(
+        cls,
+        kind: str,
+        text: str,
+        links: tuple[str, ...] = (),
+        region: str = CONTENT,
+        slot: str = "",
+    ) -> "Block":
+        block = tuple.__new__(cls, (kind, text, links))
+        block.region, block.slot = region, slot
+        return block
 
     @property
     def is_heading(self) -> bool:
         return self.kind in HEADING_KINDS
 
+    def with_links(self, links: tuple[str, ...]) -> "Block":
+        return Block(self.kind, self.text, links, self.region, self.slot)
+
 
 @dataclass(slots=True)
 class Page:
     title: str | None = None
+    # The page's own lines, which make its text.
     blocks: list[Block] = field(default_factory=list)
     declared_language: str | None = None
     date_modified: date | None = None
@@ -45,6 +75,18 @@ class Page:
     # Each link's target, and whether it stands in the content or only in the site's chrome.
     links: dict[str, bool] = field(default_factory=dict)
     requisites: list[str] = field(default_factory=list)
+    # `blocks` among the lines that surround them, if the reader found any.
+    layout: list[Block] = field(default_factory=list)
+    # The date stamps that a reader sees, as written.
+    shown_date: str | None = None
+
+    @property
+    def every_block(self) -> list[Block]:
+        return self.layout or self.blocks
+
+    @property
+    def text(self) -> str:
+        return "\n".join([block.text for block in self.blocks])
 
 
 def visible(text: str) -> str:
