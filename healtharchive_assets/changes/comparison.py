@@ -66,7 +66,9 @@ def version_lines(title: str | None, blocks: Sequence[Block], is_archived: bool)
 
 def lines_of_row(row: dict[str, Any]) -> list[Block]:
     blocks = [
-        Block(b["kind"], b["text"], tuple(b["links"]), b.get("region") or CONTENT, b.get("slot") or "")
+        Block(
+            b["kind"], b["text"], tuple(b["links"]), b.get("region") or CONTENT, b.get("slot") or ""
+        )
         for b in row["blocks"]
     ]
     return version_lines(row["title"], blocks, row["is_archived"])

@@ -71,7 +71,9 @@ class EditionComparison:
         [needed] = fetch_rows(self._cursor, wanted)
         old, new = (
             _VERSIONS.format(
-                snapshots=self._generation.scan("snapshots", [p for p in self._parts if p.year in years]),
+                snapshots=self._generation.scan(
+                    "snapshots", [p for p in self._parts if p.year in years]
+                ),
                 column=column,
             )
             for column, years in (("from_id", needed["years"] or []), ("id", [self._edition.year]))

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from resources.lake.tables import BLOCK
+from resources.lake.tables import PLACED_BLOCK
 from resources.reading.page import (
     EMBED,
     IMAGE,
@@ -50,10 +50,12 @@ def blocks_column(pages: Sequence[Sequence[Block]]) -> pa.Array:
     Arrow takes in columns far faster than nested objects.
     """
     blocks = list(chain.from_iterable(pages))
-    fields = [pa.array(list(map(attrgetter(field.name), blocks)), field.type) for field in BLOCK]
+    fields = [
+        pa.array(list(map(attrgetter(field.name), blocks)), field.type) for field in PLACED_BLOCK
+    ]
     return pa.ListArray.from_arrays(
         pa.array(accumulate(map(len, pages), initial=0), pa.int32()),
-        pa.StructArray.from_arrays(fields, fields=list(BLOCK)),
+        pa.StructArray.from_arrays(fields, fields=list(PLACED_BLOCK)),
     )
 
 

@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 from resources.lake import change_tables
 from resources.lake.column_types import COUNT, FLAG, ID, TEXT, TEXTS, TIME
 
-BLOCK = pa.struct({"kind": TEXT, "text": TEXT, "links": TEXTS, "region": TEXT, "slot": TEXT})
+BLOCK = pa.struct({"kind": TEXT, "text": TEXT, "links": TEXTS})
+PLACED_BLOCK = pa.struct([*BLOCK, ("region", TEXT), ("slot", TEXT)])
 
 _CAPTURED = {
     "shard": TEXT,
@@ -60,7 +61,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "snippet": TEXT,
         "language": TEXT,
         "text": TEXT,
-        "blocks": pa.list_(BLOCK),
+        "blocks": pa.list_(PLACED_BLOCK),
         "content_hash": TEXT,
         "text_hash": TEXT,
         "blocks_hash": TEXT,
@@ -71,7 +72,11 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "shown_date": TEXT,
         "navigation_hash": TEXT,
         "embeds": TEXTS,
+        "text_source": TEXT,
+        "served_title": TEXT,
+        "served_blocks": pa.list_(PLACED_BLOCK),
     },
+    "deferred": {"capture_id": ID, "shard_id": ID, "rendered_offset": ID, "rendered_length": ID},
     "links": {"snapshot_id": ID, "target_url_group": TEXT, "in_content": FLAG},
     "requisites": {"url": TEXT, "surt": TEXT, "pages": COUNT},
     "problems": {
@@ -116,7 +121,7 @@ SCHEMAS = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
 
 # The API reads single rows of these, and the row group is the least that can be read.
 _ROW_GROUP_ROWS = {"snapshots": 1024, "captures": 2048, "revisits": 2048, "changes": 4096}
-_PROSE = ("text", "blocks", "snippet", "added_text", "removed_text")
+_PROSE = ("text", "blocks", "served_blocks", "snippet", "added_text", "removed_text")
 _REPEATED_IN_BLOCKS = [f"blocks.list.element.{name}" for name in ("kind", "region", "slot")]
 
 

@@ -79,6 +79,9 @@ class Page:
     layout: list[Block] = field(default_factory=list)
     # The date stamps that a reader sees, as written.
     shown_date: str | None = None
+    # The addresses of the data files that the page's scripts show.
+    data: list[str] = field(default_factory=list)
+    text_source: str = "served"
 
     @property
     def every_block(self) -> list[Block]:
