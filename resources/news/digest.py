@@ -42,7 +42,8 @@ SELECT site_edit_id, host, region, in_template, before_text AS before, after_tex
 FROM {site_edits} JOIN (
     SELECT site_edit_id, count(DISTINCT normalized_url_group) AS pages, min(change_id) AS first,
         bool_or(change_id = example_change_id) AS shows_example
-    FROM {site_edit_pages} JOIN shown USING (change_id) JOIN {site_edits} USING (site_edit_id) GROUP BY ALL
+    FROM {site_edit_pages} JOIN {site_edits} USING (site_edit_id)
+    JOIN (SELECT change_id, normalized_url_group FROM shown) USING (change_id) GROUP BY ALL
 ) seen USING (site_edit_id)
 ORDER BY importance DESC, seen.pages DESC, site_edit_id LIMIT $limit
 """
