@@ -6,6 +6,8 @@ from itertools import accumulate
 from resources.reading.page import Page
 
 OK, GONE, REDIRECT, ERROR = "ok", "gone", "redirect", "error"
+# Reasons for an error. A browser may make something of an empty page; a block calls for patience.
+BLOCKED, EMPTY = "a block or outage page", "a page with nothing to show"
 # A real article can be called "Access denied"; it is not this short.
 _MAX_ERROR_PAGE_LENGTH = 1500
 
@@ -67,7 +69,7 @@ def judge(status: int | None, page: Page, text: str, target: str | None) -> tupl
             or any(map(_BLOCKED.fullmatch, headlines))
             or _BLOCKED_TEXT.search(text[:300])
         ):
-            return ERROR, "a block or outage page"
+            return ERROR, BLOCKED
     return OK, None
 
 
