@@ -67,6 +67,15 @@ class PassageSchema(Schema):
     )
 
 
+class StandingSchema(Schema):
+    """What became of a page after one of its captures."""
+
+    state: Literal["withdrawn", "moved", "superseded"]
+    capture_date: date
+    snapshot_id: int = Field(description="The capture that shows it.")
+    moved_to: str | None
+
+
 class _Snapshot(Schema):
     id: int
     title: str | None
