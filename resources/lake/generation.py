@@ -12,7 +12,10 @@ from typing import Any, TypeVar, cast
 import duckdb
 
 from resources.errors import BusyError
+from resources.lake.scanning import quote, scan_files
 from resources.lake.tables import SCHEMAS
+
+__all__ = ["STORE", "Generation", "Parameters", "Part", "fetch_rows", "quote", "scan_files"]
 
 STORE = ".store"
 Value = TypeVar("Value")
@@ -122,43 +125,3 @@ def fetch_rows(
     result = cursor.execute(sql, parameters)
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
-
-
-def quote(text: object) -> str:
-    return "'" + str(text).replace("'", "''") + "'"
-
-
-def scan_files(table: str, paths: Sequence[Path]) -> str:
-    schema = SCHEMAS[table]
-    if not paths:
-        empty = ", ".join(f'NULL::{_sql_type(f.type)} AS "{f.name}"' for f in schema)
-        return f"(SELECT NULL::VARCHAR AS source, NULL::INTEGER AS year, {empty} WHERE false)"
-    files = ", ".join(quote(_unglob(str(path))) for path in paths)
-    columns = ", ".join(f'"{name}"' for name in schema.names)
-    return (
-        f"(SELECT source, year, {columns} FROM read_parquet([{files}], hive_partitioning = true, "
-        "hive_types = {'source': VARCHAR, 'year': INTEGER}))"
-    )
-
-
-def _unglob(path: str) -> str:
-    return "".join(f"[{c}]" if c in "[*?" else c for c in path) if set("[*?") & set(path) else path
-
-
-_SQL_TYPES = {
-    "string": "VARCHAR",
-    "int32": "INTEGER",
-    "int64": "BIGINT",
-    "bool": "BOOLEAN",
-    "double": "DOUBLE",
-    "timestamp[us]": "TIMESTAMP",
-    "date32[day]": "DATE",
-}
-
-
-def _sql_type(kind: Any) -> str:
-    if str(kind) in _SQL_TYPES:
-        return _SQL_TYPES[str(kind)]
-    if hasattr(kind, "value_type"):
-        return _sql_type(kind.value_type) + "[]"
-    return "STRUCT(" + ", ".join(f'"{f.name}" {_sql_type(f.type)}' for f in kind) + ")"

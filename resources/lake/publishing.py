@@ -14,11 +14,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow.parquet as pq
 
 from resources.lake.generation import STORE, Generation, Part
+from resources.lake.scanning import columns_mark
 from resources.lake.tables import SCHEMAS
 from resources.ledger.claims import Claim, claim
 from resources.ledger.database import Ledger
@@ -33,6 +35,8 @@ from resources.storage.files import (
 from resources.storage.scratch import scratch_folder
 
 PUBLISH_WAIT_SECONDS = 3600
+# Analysts open the catalogue with whichever DuckDB they have.
+_FOR_ANY_CLIENT: dict[str, Any] = {"storage_compatibility_version": "v1.0.0"}
 
 
 @dataclass
@@ -50,7 +54,7 @@ class Draft:
 
     def new_file(self, part: Part, table: str) -> Path:
         """Where to write one more file of the part. One that is never written is left out."""
-        name = f"{part.name}-{uuid.uuid4().hex[:12]}"
+        name = f"{part.name}-{uuid.uuid4().hex[:12]}_{columns_mark(table)}"
         part.files.setdefault(table, []).append(name)
         return self.folder / f"{name}.pq"
 
@@ -145,7 +149,10 @@ class Lake:
             for path in generation.paths(part, table)
         }
         self._mirror(current)
-        with replacing(self.catalog) as scratch, duckdb.connect(scratch) as connection:
+        with (
+            replacing(self.catalog) as scratch,
+            duckdb.connect(scratch, config=_FOR_ANY_CLIENT) as connection,
+        ):
             generation.create_views(connection)
         expired = time.time() - self._settings.lake_retention_hours * 3600
         for path in (self.folder / STORE).rglob("*.pq"):

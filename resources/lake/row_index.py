@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from resources.lake.generation import Generation, Part, scan_files
+from resources.lake.generation import Generation, Part
+from resources.lake.scanning import as_today, columns_mark, mark_in, scan_files
 
 Array = NDArray[Any]
 
@@ -74,7 +75,8 @@ class RowIndex:
         group_starts = _layout(path)[1]
         group = bisect_right(group_starts, row) - 1
         read = _read_group if {"blocks", "text"} & set(columns) else _read_small_group
-        [found] = read(path, group, tuple(columns)).slice(row - group_starts[group], 1).to_pylist()
+        rows = read(self.table, path, group, tuple(columns))
+        [found] = rows.slice(row - group_starts[group], 1).to_pylist()
         return {"source": part.source, "year": part.year, **found}
 
     def _load(self, generation: Generation, paths: list[Path]) -> dict[str, Array]:
@@ -103,9 +105,10 @@ def _layout(path: Path) -> tuple[Any, list[int]]:
     return metadata, list(accumulate(sizes, initial=0))
 
 
-def _read_group(path: Path, group: int, columns: tuple[str, ...]) -> Any:
+def _read_group(table: str, path: Path, group: int, columns: tuple[str, ...]) -> Any:
     with pq.ParquetFile(path, metadata=_layout(path)[0]) as file:
-        return file.read_row_group(group, list(columns), use_threads=False)
+        held = file.read_row_group(group, list(columns), use_threads=False)
+    return held if mark_in(path.stem) == columns_mark(table) else as_today(table, held, columns)
 
 
 _read_small_group = lru_cache(maxsize=64)(_read_group)
