@@ -21,6 +21,13 @@ _FAILURES_FOR_A_NAME = RateLimitItemPerMinute(5, 15)
 _FAILURES_FROM_AN_ADDRESS = RateLimitItemPerMinute(30, 15)
 _HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9a-f:]+\](:\d+)?", re.ASCII)
 
+# Any other name is taken for production, so that a misspelling opens nothing.
+_DEVELOPMENT = ("development", "dev", "local", "test")
+_PROXY_HEADER = re.compile(
+    r".*(?:forward|prox(?:y|ied)|original|remote|(?:client|real|connecting)-?ip).*|via|cdn-loop|x-host|x-scheme"
+    r"|(?:cf|fly|fastly|akamai|cloudfront|tailscale|ngrok|x-(?:amzn?|azure|cloud|envoy|varnish|vercel))\b.*"
+)
+
 
 class RateLimitedError(Exception):
     def __init__(self, detail: str, wait_seconds: int = 60) -> None:
@@ -92,7 +99,7 @@ def _admin_view(request: Request, view: IndexView) -> View:
         return view
     if settings.admin_token or not viewer.is_anonymous:
         raise HTTPException(403, "An admin's token is needed.")
-    if settings.env.lower() in ("production", "staging"):
+    if settings.env.strip().lower() not in _DEVELOPMENT:
         raise HTTPException(500, "No admin token is configured. Set HEALTHARCHIVE_ADMIN_TOKEN.")
     if view.service.exposed or _arrived_from_outside(request):
         raise HTTPException(403, "Beyond loopback the admin routes need HEALTHARCHIVE_ADMIN_TOKEN.")
@@ -100,12 +107,21 @@ def _admin_view(request: Request, view: IndexView) -> View:
 
 
 def _arrived_from_outside(request: Request) -> bool:
-    if {"forwarded", "x-forwarded-for"} & set(request.headers):
+    if any(map(_PROXY_HEADER.fullmatch, request.headers)):
         return True
+    # A public name that resolves to loopback lets any web page reach this server.
+    host = re.sub(r":\d*$", "", request.headers.get("host", "").lower()).strip("[]")
+    server = (request.scope.get("server") or [""])[0]
+    is_exposed = _is_loopback_address(server) is False
+    return is_exposed or not (host in ("localhost", server) or _is_loopback_address(host))
+
+
+def _is_loopback_address(host: str) -> bool | None:
+    """None for a name or a socket's path."""
     try:
-        return not ipaddress.ip_address((request.scope.get("server") or [""])[0]).is_loopback
+        return ipaddress.ip_address(host).is_loopback
     except ValueError:
-        return False
+        return None
 
 
 AdminView = Annotated[View, Depends(_admin_view)]

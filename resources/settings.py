@@ -120,7 +120,10 @@ class Settings(BaseSettings):
     replicas: CommaList = Field([], description="Folders or fsspec URLs that hold copies.")
     audit_budget_mb: int = Field(51200, ge=1, description="Bytes that the nightly audit reads.")
 
-    env: str = Field("development", description="`production` or `staging` demands an admin token.")
+    env: str = Field(
+        "development",
+        description="Any but `development`, `dev`, `local` or `test` demands an admin token.",
+    )
     admin_token: str | None = Field(None, description="Opens the admin routes and `/metrics`.")
     cors_origins: CommaList = Field(
         FRONTEND_ORIGINS, description="Origins that may call the API. Default: the frontend's."

@@ -120,7 +120,9 @@ def changes(view: View, selection: Selection) -> list[Row]:
     def more(row: Row) -> Row:
         earlier = view.editions.get((row["source_code"], row["from_year"]))
         origin = f"from={row['from_snapshot_id']}&" if row["from_snapshot_id"] else ""
+        quoted = view.visibility.shows_content and row["summary"]
         return {
+            "summary": view.visibility.blocklist.redact(quoted) if quoted else None,
             "from_job_id": earlier and earlier.id,
             "to_job_id": view.editions[row["source_code"], row["year"]].id,
             "computed_at_utc": computed[row["source_code"], row["year"]],

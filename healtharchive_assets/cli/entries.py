@@ -43,12 +43,13 @@ def capture(
     from resources.ledger import capture_runs, users
     from resources.platforms.recognition import declared_platforms
     from resources.platforms.upload import require_keys
+    from resources.text.typed_urls import with_scheme
 
     archive = open_archive()
     declared_platforms(archive.settings.platform_origins)
     if upload:
         require_keys(archive.settings)
-    wanted = [*(urls or []), *(read_url_list(file) if file else [])]
+    wanted = [*(urls or []), *map(with_scheme, read_url_list(file) if file else [])]
     owner = owner and users.get(archive.ledger, owner).name
     run = capture_runs.request(
         archive.ledger,

@@ -18,6 +18,7 @@ from healtharchive_assets.cli import (
     jobs,
     preservation,
     serving,
+    takedowns,
 )
 from healtharchive_assets.cli.console import complain
 from resources.errors import UserError
@@ -33,6 +34,7 @@ for module in (archiving, serving, exporting, entries, preservation, campaigns, 
     app.add_typer(module.commands)
 for name, group in (
     ("entries", entries.manage),
+    ("takedown", takedowns.commands),
     ("users", accounts.users),
     ("tokens", accounts.tokens),
 ):

@@ -9,17 +9,20 @@ import duckdb
 import jinja2
 
 from healtharchive_assets.changes.computing import count_by_type
+from healtharchive_assets.coverage.listings import withhold_blocked, write_listings
 from healtharchive_assets.coverage.outcomes import OUTCOMES, build_outcomes, section_sql
 from healtharchive_assets.crawl.opening import open_fill
+from resources.access import blocklist
+from resources.access.redaction import redact_values
 from resources.archive import Archive
 from resources.campaign.readiness import edition_status, review_shard, sharp_fall
 from resources.crawlers.spec import OTHER_SHARD
-from resources.lake.generation import Generation, fetch_rows, quote
+from resources.lake.generation import Generation, fetch_rows
 from resources.lake.tables import TableFile
 from resources.ledger import copies, editions, lifecycle, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
-from resources.storage.files import replacing, write_atomically
+from resources.storage.files import write_atomically
 from resources.text.plain_text import markdown_text
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -41,9 +44,12 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
             part = draft.begin(f"coverage-{edition.id}", edition.source, edition.year)
             with TableFile("coverage", draft.new_file(part, "coverage")) as file:
                 file.write_query(cursor.sql("FROM outcomes"))
-            summary = _figures(edition, generation, cursor, depth)
-            _write_listings(edition, generation, cursor, folder)
             _fill_handed_over(archive, edition, counted, cursor)
+            takedowns = blocklist.in_force(archive)
+            withhold_blocked(takedowns, cursor)
+            summary = _figures(edition, generation, cursor, depth)
+            summary |= redact_values(takedowns, summary)
+            write_listings(edition, generation, cursor, folder)
         archive.lake.publish(draft)
         members = _review(archive, edition, generation, summary)
         summary["sharp_fall"] = sharp_fall(summary["pages"], summary["previous"], archive.settings)
@@ -186,20 +192,6 @@ def _breakdown(
         }
         rows[_TOP - 1 :] = [{"name": "…", **rest}]
     return rows
-
-
-def _write_listings(
-    edition: Edition, generation: Generation, cursor: duckdb.DuckDBPyConnection, folder: Path
-) -> None:
-    captures = generation.scan("captures", generation.select(edition.source, edition.year))
-    for name, query in {
-        "target-ledger.jsonl": "FROM outcomes",
-        "capture-manifest.jsonl": "SELECT capture_id, url, capture_timestamp, record_type, status_code, "
-        "mime_type, payload_digest, capture_backend, capture_fidelity, shard, warc_path, warc_offset "
-        f"FROM {captures} ORDER BY capture_id",
-    }.items():
-        with replacing(folder / name) as scratch:
-            cursor.execute(f"COPY ({query}) TO {quote(scratch)} (FORMAT json)")
 
 
 def _fill_handed_over(

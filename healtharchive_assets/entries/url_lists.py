@@ -7,12 +7,9 @@ from pathlib import Path
 from resources.errors import UserError
 from resources.storage.files import read_user_text
 from resources.text.spreadsheets import DELIMITERS, split_rows
+from resources.text.typed_urls import has_scheme, urls_in_line
 
 _URL = re.compile(r"(?:https?://|www\.)\S", re.I)
-_URL_IN_TEXT = re.compile(r"""https?://[^\s<>"]*[^\s<>",;.)]""", re.I)
-# A URL may hold spaces, but not before another URL or a remark.
-_URL_END = re.compile(r"\s(?=https?://)|\s#\s.*|\n", re.I)
-_WITHOUT_SCHEME = re.compile(r"(?:[\w-]+\.)+\w+(?::\d+)?/\S*")
 _HEADER = re.compile(r"urls?|links?|liens?|(?:web )?address|adresse(?: web)?|page", re.I)
 _COMMENT = re.compile(r"\s*#(?!\d)")
 
@@ -29,6 +26,7 @@ def read_url_list(path: Path) -> list[str]:
     lines = [line for line in lines if not _COMMENT.match(line) or is_row(line)]
     rows = [cells for _, cells in split_rows(path, "\n".join(lines), delimiter or "\x1f")]
     columns = Counter(i for cells in rows for i, cell in enumerate(cells) if _urls_in(cell))
+    columns = columns or Counter(i for row in rows for i, x in enumerate(row) if urls_in_line(x))
     if not columns:
         raise UserError(f"{path} has no URLs. Put one on each line, or in a column, in full.")
     start, named = _header(rows, columns)
@@ -40,10 +38,8 @@ def read_url_list(path: Path) -> list[str]:
         is_left_blank = bool(named) and column < len(row) and not cell
         if urls := chosen or [url for c in row if not is_left_blank for url in _urls_in(c)]:
             found += urls
-        elif (
-            cell and not _HEADER.fullmatch(cell) and (found or named or _WITHOUT_SCHEME.match(cell))
-        ):
-            found.append(cell)
+        elif cell and not _HEADER.fullmatch(cell) and (found or named or urls_in_line(cell)):
+            found += urls_in_line(cell) or [cell]
     return found
 
 
@@ -60,10 +56,9 @@ def _header(rows: list[list[str]], with_urls: Counter[int]) -> tuple[int, list[i
 
 
 def _urls_in(cell: str) -> list[str]:
-    if not _URL.match(cell):
-        return _URL_IN_TEXT.findall(cell)
-    pieces = filter(None, (piece.strip().rstrip(",;") for piece in _URL_END.split(cell)))
-    return [f"https://{piece}" if piece.lower().startswith("www.") else piece for piece in pieces]
+    found = urls_in_line(cell)
+    with_www = (f"https://{url}" if url.lower().startswith("www.") else url for url in found)
+    return [url for url in with_www if has_scheme(url)]
 
 
 def _delimiter(lines: list[str]) -> str | None:

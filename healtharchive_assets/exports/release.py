@@ -4,7 +4,13 @@ import shutil
 import uuid
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.dataset
+import pyarrow.parquet as pq
+
 from resources.access import blocklist
+from resources.access.redaction import redact_batch
 from resources.archive import Archive
 from resources.errors import UserError
 from resources.lake.generation import quote
@@ -14,6 +20,7 @@ from resources.storage.files import sha256_of
 from resources.warc.writer import software
 
 DICTIONARY = Path(__file__).with_name("data-dictionary.md")
+_BATCH_ROWS = 8192
 _FORMULA = r"^[=+\-@\t\r]"
 # Each table, and what keeps its blocked rows out.
 _TABLES = {
@@ -44,16 +51,18 @@ def export_release(archive: Archive, edition: Edition, output: Path) -> int:
 
 def _write_tables(archive: Archive, edition: Edition, folder: Path) -> dict[str, int]:
     generation, counts = archive.lake.current(), {}
+    takedowns = blocklist.in_force(archive)
     with generation.cursor() as cursor:
-        cursor.execute(
-            f"CREATE TEMP TABLE blocked AS {blocklist.in_force(archive).blocked_captures_sql()}"
-        )
+        cursor.execute(f"CREATE TEMP TABLE blocked AS {takedowns.blocked_captures_sql()}")
         for table, allowed in _TABLES.items():
-            rows = f"FROM {generation.scan(table, generation.select(edition.source, edition.year))} WHERE {allowed}"
-            parquet, csv = (quote(folder / f"{table}.{kind}") for kind in ("parquet", "csv"))
-            counts[table] = cursor.execute(
-                f"COPY ({rows}) TO {parquet} (COMPRESSION zstd)"
-            ).fetchall()[0][0]
+            scan = generation.scan(table, generation.select(edition.source, edition.year))
+            parquet, csv = folder / f"{table}.parquet", quote(folder / f"{table}.csv")
+            batches = cursor.sql(f"FROM {scan} WHERE {allowed}").to_arrow_reader(_BATCH_ROWS)
+            with pq.ParquetWriter(parquet, batches.schema, compression="zstd") as writer:
+                for batch in batches:
+                    writer.write_batch(_without_blocked_urls(takedowns, batch))
+            cursor.register("released", pyarrow.dataset.dataset(parquet))
+            rows, counts[table] = "FROM released", pq.read_metadata(parquet).num_rows
             # A spreadsheet would run archived text that begins like a formula.
             columns = [
                 f"""regexp_replace("{name}", '{_FORMULA}', '''\\0') AS "{name}" """
@@ -64,6 +73,14 @@ def _write_tables(archive: Archive, edition: Edition, folder: Path) -> dict[str,
             ]
             cursor.execute(f"COPY (SELECT {', '.join(columns)} {rows}) TO {csv} (HEADER)")
     return counts
+
+
+def _without_blocked_urls(takedowns: blocklist.Blocklist, batch: pa.RecordBatch) -> pa.RecordBatch:
+    """A row about a blocked URL that was never captured goes too; other rows only lose the URL."""
+    batch = redact_batch(takedowns, batch)
+    if "url" not in batch.schema.names:
+        return batch
+    return batch.filter(pc.fill_null(pc.not_equal(batch["url"], blocklist.REMOVED), True))
 
 
 def _readme(archive: Archive, edition: Edition, counts: dict[str, int]) -> str:

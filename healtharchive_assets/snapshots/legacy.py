@@ -25,6 +25,11 @@ from resources.web import urls
 
 _COLUMNS = ("snapshot_id", "captured_url", "capture_timestamp_utc")
 _SECOND = 10**6
+_TIME = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:T|,?\s+)(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)"
+    r"\s*(?:([ap])\.?\s?m\.?)?\s*(?:Z|UTC|GMT)?(?:([+-]\d\d)(?::?(\d\d))?)?",
+    re.I,
+)
 
 
 def import_ids(archive: Archive, path: Path) -> tuple[int, int]:
@@ -83,11 +88,7 @@ def _rows(path: Path, text: str) -> Iterator[dict[str, Any]]:
         typed_id, typed_url, typed_time = (str(row.get(name) or "").strip() for name in _COLUMNS)
         digits = re.sub(r"\.0$|[ ,\u00a0\u202f](?=\d{3})", "", typed_id)
         url = urls.normalise(typed_url)
-        moment = (
-            parse_date(typed_time)
-            if re.match(r"\d{4}-\d\d-\d\d.\d\d:\d\d:\d\d", typed_time)
-            else None
-        )
+        moment = _moment(typed_time)
         if not (digits.isdecimal() and 0 < int(digits[:20]) < IDS_PER_WARC):
             fault = f"snapshot_id {typed_id!r} is not a number below {IDS_PER_WARC:,}"
         elif url is None:
@@ -106,6 +107,19 @@ def _rows(path: Path, text: str) -> Iterator[dict[str, Any]]:
             }
             continue
         raise UserError(f"{path}, line {number}: {fault}. Correct it, or export the file again.")
+
+
+def _moment(typed: str) -> datetime | None:
+    """As naive UTC. Whatever follows the time must be understood, since it may shift it by hours."""
+    match = _TIME.fullmatch(typed)
+    if match is None:
+        return None
+    year, month, day, hour, rest, half, zone_hours, zone_minutes = match.groups()
+    if half and not 1 <= int(hour) <= 12:
+        return None
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+    zone = f"{zone_hours or '+00'}:{zone_minutes or '00'}"
+    return parse_date(f"{year}-{month:0>2}-{day:0>2}T{hours:02}{rest}{zone}")
 
 
 def _json_rows(path: Path, text: str) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -1,5 +1,6 @@
 """The one rule for what an HTTP caller may see. Every query asks a `Visibility`."""
 
+import threading
 import uuid
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any, Literal, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from resources.access import blocklist
+from resources.access.blocklist import Blocklist, in_force
 from resources.archive import Archive
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.lake.generation import Generation
@@ -39,6 +40,7 @@ class _Blocked:
     table: str
     ids: NDArray[np.int64]
     pages: frozenset[str]
+    rules: Blocklist
 
 
 @dataclass(eq=False)
@@ -76,7 +78,12 @@ class Visibility:
         return bool(place < len(ids) and ids[place] == capture_id)
 
     def blocks_page(self, group: str | None) -> bool:
-        return group in self._blocked.pages
+        return group in self._blocked.pages or self.blocklist.blocks(group)
+
+    @property
+    def blocklist(self) -> Blocklist:
+        """Its `redact` strikes blocked URLs out of what other pages say."""
+        return self._blocked.rules
 
     def mask(
         self, sources: list[str], source_of: NDArray[Any], ids: NDArray[Any]
@@ -116,11 +123,13 @@ class Visibility:
 class VisibilityRule:
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
-        self._blocklist = lru_cache(maxsize=1)(lambda _version: blocklist.in_force(archive))
+        self._blocklist = lru_cache(maxsize=1)(lambda _version: in_force(archive))
+        self._reading = threading.Lock()
         self._built: tuple[Generation, Callable[..., Visibility]] | None = None
 
-    def blocklist(self) -> blocklist.Blocklist:
-        return self._blocklist(version_of(self._archive.blocklist_path))
+    def blocklist(self) -> Blocklist:
+        with self._reading:
+            return self._blocklist(version_of(self._archive.blocklist_path))
 
     def visibility(
         self, generation: Generation, viewer: Viewer, purpose: Purpose, entry_id: str | None = None
@@ -130,23 +139,19 @@ class VisibilityRule:
         if built is None or built[0] is not generation:
             self._built = built = generation, lru_cache(maxsize=32)(self._build)
         access_version = switches.access_version(self._archive.ledger)
-        return built[1](
-            generation, self.blocklist().patterns, viewer, purpose, entry_id, access_version
-        )
+        return built[1](generation, self.blocklist(), viewer, purpose, entry_id, access_version)
 
     def _build(
         self,
         generation: Generation,
-        patterns: tuple[str, ...],
+        rules: Blocklist,
         viewer: Viewer,
         purpose: Purpose,
         entry_id: str | None,
         _access_version: int,
     ) -> Visibility:
         ledger = self._archive.ledger
-        blocked = generation.derived(
-            ("blocked", patterns), lambda: _find_blocked(generation, patterns)
-        )
+        blocked = generation.derived(("blocked", rules), lambda: _find_blocked(generation, rules))
         built = Visibility(viewer, switches.current(ledger), purpose, blocked)
         built._entry_serials = frozenset(
             entry.warc_serial
@@ -157,14 +162,12 @@ class VisibilityRule:
         return built
 
 
-def _find_blocked(generation: Generation, patterns: tuple[str, ...]) -> _Blocked:
+def _find_blocked(generation: Generation, rules: Blocklist) -> _Blocked:
     table = f"blocked_{uuid.uuid4().hex}"
     with generation.cursor() as cursor:
-        cursor.execute(
-            f"CREATE TABLE {table} AS {blocklist.Blocklist(patterns).blocked_captures_sql()}"
-        )
+        cursor.execute(f"CREATE TABLE {table} AS {rules.blocked_captures_sql()}")
         ids = cursor.execute(f"SELECT id FROM {table} ORDER BY id").fetchnumpy()["id"]
         pages = cursor.execute(
             f"SELECT DISTINCT page FROM {table} WHERE page IS NOT NULL"
         ).fetchall()
-    return _Blocked(table, np.asarray(ids, np.int64), frozenset(row[0] for row in pages))
+    return _Blocked(table, np.asarray(ids, np.int64), frozenset(row[0] for row in pages), rules)

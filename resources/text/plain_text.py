@@ -11,10 +11,11 @@ def markdown_text(value: object) -> str:
 
 
 def csv_cell(value: object) -> object:
-    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r")
-    )
-    return f"'{value}" if is_formula else value
+    """A value that neither a spreadsheet nor a terminal takes for a command."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def printable(text: str) -> str:

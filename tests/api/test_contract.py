@@ -372,6 +372,13 @@ def test_admin_routes_and_metrics(client):
     [
         ({}, {}, 200),
         ({}, {"X-Forwarded-For": "203.0.113.9"}, 403),
+        *(({}, {name: "x"}, 403) for name in ("X-Real-IP", "Via", "CF-Ray", "X-Forwarded-Proto")),
+        *(
+            ({}, {"Host": host}, 403)
+            for host in ("archive.example", "127.0.0.1.example:80", "a.localhost")
+        ),
+        *(({}, {"Host": host}, 200) for host in ("localhost:8001", "127.0.0.1", "[::1]:8001")),
+        *(({"env": name}, {}, 500) for name in ("prod", "Staging ", "live")),
         ({"exposed": True}, {}, 403),
         ({"env": "production"}, {}, 500),
         ({"admin_token": "s3cret"}, {}, 403),

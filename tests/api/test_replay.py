@@ -296,6 +296,6 @@ def test_a_blocked_url_leaves_everything_at_once_and_a_broken_list_changes_nothi
         assert showing() == []
     assert "line 1" in client.app.state.service.rule.blocklist().fault
     assert TestClient(create_app(archive)).get("/api/changes/rss").text.count("<item>") == 1
-    archive.blocklist_path.unlink()
+    archive.blocklist_path.write_text("")
     refresh(archive)
     assert showing() == [*paths, "index"] and warcs == {p: p.read_bytes() for p in warcs}

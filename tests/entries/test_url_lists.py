@@ -21,6 +21,8 @@ URLS = ["https://a.ca/santé?x=1,2;3", "https://b.ca/"]
         f"- <{URLS[0]}>\n# https://old.ca/\n{URLS[1]}  # checked\n".encode(),
         "\n".join(["# old: this,https://old.ca/", *URLS]).encode(),
         " ".join(URLS).encode(),
+        f"1. {URLS[0]} - measles page\n2) {URLS[1]} (French)\n".encode(),
+        f"Measles: “{URLS[0]}”, again\nSee [this]({URLS[1]}).\n".encode(),
         f'sep=;\n"{URLS[0]}";first one\n{URLS[1]};second\n'.encode(),
     ],
 )
@@ -49,6 +51,7 @@ def test_a_list_that_is_none_says_so(tmp_path, content, told):
         ["http://a.ca/?at=1,2", "http://a.ca/?at=3,4"],
         ["http://a.ca/Annual Report - 2020.pdf"],
         ["a.ca/no-scheme", "http://a.ca/"],
+        ["a.ca", "http://a.ca/b_(c)"],
     ],
 )
 def test_no_line_is_cut_short_or_dropped(tmp_path, lines):
