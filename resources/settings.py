@@ -117,6 +117,21 @@ class Settings(BaseSettings):
         1000, ge=1, description="A URL with more captures is left out of pywb's indexes."
     )
 
+    history_cdx_url: str = Field(
+        "https://web.archive.org/cdx/search/cdx",
+        description="The CDX API of the archive that past editions come from.",
+    )
+    history_replay_url: str = Field(
+        "https://web.archive.org/web/{timestamp}id_/{url}",
+        description="That archive's raw replay, as a template with `{timestamp}` and `{url}`.",
+    )
+    history_index_per_minute: float = Field(
+        24, gt=0, description="Requests a minute to that archive's CDX API."
+    )
+    history_replay_per_minute: float = Field(
+        480, gt=0, description="Requests a minute to that archive's replay."
+    )
+
     replicas: CommaList = Field([], description="Folders or fsspec URLs that hold copies.")
     audit_budget_mb: int = Field(51200, ge=1, description="Bytes that the nightly audit reads.")
 
