@@ -1,126 +1,56 @@
 """The change feed, and comparing two snapshots."""
 
 import re
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Sequence
 from typing import Any
 
+from api.queries.disclosure import disclosed, redacted
+from api.queries.listing import list_page
+from api.queries.selection import Feed
 from api.queries.snapshots import describe, event_of, locate
-from api.queries.sources import extents
 from api.schemas.changes import (
     ChangeCompareSchema,
     ChangeCompareSnapshotSchema,
     ChangeEventSchema,
     DiffSchema,
+    QuoteSchema,
 )
 from api.service import View
-from healtharchive_assets.changes.comparison import (
-    DIFF_VERSION,
-    Comparison,
-    compare,
-    lines_of_row,
-    words_in,
-)
-from healtharchive_assets.changes.relocation import carried_over
+from healtharchive_assets.changes.comparison import DIFF_VERSION, Comparison
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import HEADLINES, measure
+from healtharchive_assets.changes.versions import VERSION_COLUMNS, compare_snapshots
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.lake.tables import SCHEMAS
 from resources.reading.page import NORMALIZATION_VERSION
-from resources.web import urls
 
-_LONG = ("added_text", "removed_text", "added_words", "removed_words")
+_LONG = ("added_text", "removed_text", "added_words", "removed_words", "lost_words", "gained_words")
 EVENT_COLUMNS = tuple(name for name in SCHEMAS["changes"].names if name not in _LONG)
 _NO_SIGNALS = dict.fromkeys(
     ("high_noise", "numbers_changed", "silent_edit", "newly_archived", "translation_drift"), False
 )
 
 
-@dataclass(frozen=True)
-class Feed:
-    source: str | None = None
-    edition_id: int | None = None
-    latest: bool = False
-    include_unchanged: bool = False
-    first_day: date | None = None
-    last_day: date | None = None
-    types: list[str] = field(default_factory=list)
-    signals: list[str] = field(default_factory=list)
-    url_prefix: str | None = None
-    added: str | None = None
-    removed: str | None = None
-
-
-def chosen_editions(view: View, feed: Feed) -> list[tuple[str, int]]:
-    if feed.source:
-        view.require_source(feed.source)
-    held = [(code, year) for code, year in extents(view) if year and feed.source in (None, code)]
-    if feed.edition_id:
-        return [key for key in held if view.editions[key].id == feed.edition_id]
-    if feed.latest or not (feed.source or feed.first_day or feed.last_day):
-        return list(dict(sorted(held)).items())
-    return held
-
-
 def list_events(
     view: View, feed: Feed, offset: int, limit: int
 ) -> tuple[int, list[ChangeEventSchema]]:
-    parts = [part for key in chosen_editions(view, feed) for part in view.generation.select(*key)]
-    tests, values = _conditions(feed)
-    condition = " AND ".join([view.visibility.changes_sql(), *tests])
-    rows = f"FROM {view.generation.scan('changes', parts)} WHERE {condition}"
-    [counted] = view.rows(f"SELECT count(*) AS total {rows}", values)
-    if offset >= counted["total"]:
-        return counted["total"], []
-    order = f"ORDER BY to_capture_timestamp DESC, change_id DESC LIMIT {limit} OFFSET {offset}"
+    listing = list_page(view, feed, offset, limit)
+    return listing.total, events_with_ids(view, listing.change_ids)
+
+
+def events_with_ids(view: View, change_ids: Sequence[int]) -> list[ChangeEventSchema]:
+    """The ids are of changes that the caller may see."""
     events = view.service.events.of(view.generation)
-    positions = [
-        events.position_of(row["change_id"])
-        for row in view.rows(f"SELECT change_id {rows} {order}", values)
-    ]
-    return counted["total"], [
-        to_event(view, events.read(p, EVENT_COLUMNS)) for p in positions if p is not None
-    ]
-
-
-def _conditions(feed: Feed) -> tuple[list[str], list[object]]:
-    tests: list[tuple[str, object]] = []
-    if feed.types:
-        tests.append(("list_contains(?, change_type)", feed.types))
-    elif not feed.include_unchanged:
-        tests.append(("change_type <> ?", "unchanged"))
-    if feed.first_day:
-        tests.append(("to_capture_timestamp::DATE >= ?", feed.first_day))
-    if feed.last_day:
-        tests.append(("to_capture_timestamp::DATE <= ?", feed.last_day))
-    if typed := feed.url_prefix:
-        prefix = urls.normalise(typed if "://" in typed else f"https://{typed}")
-        spellings = urls.host_variants(prefix) if prefix else [typed]
-        tests.append(
-            (
-                "list_bool_or(list_transform(?, lambda p: starts_with(normalized_url_group, p)))",
-                spellings,
-            )
-        )
-    conditions, values = [sql for sql, _ in tests], [value for _, value in tests]
-    for side, words in (("added", feed.added), ("removed", feed.removed)):
-        if words:
-            held, wanted = (
-                f"list_transform({each}, lambda w: strip_accents(w))"
-                for each in (f"{side}_words", "?")
-            )
-            # Of a phrase such as "10 mg", only one word need be what changed.
-            conditions.append(
-                f"(list_has_all({held}, {wanted}) OR (list_has_any({held}, {wanted}) "
-                f"AND contains(strip_accents(lower({side}_text)), strip_accents(lower(?)))))"
-            )
-            values += [words_in(words) or [""]] * 2 + [" ".join(words.split())]
-    return [*conditions, *(name for name in _NO_SIGNALS if name in feed.signals)], values
+    positions = (events.position_of(change_id) for change_id in change_ids)
+    return [to_event(view, events.read(p, EVENT_COLUMNS)) for p in positions if p is not None]
 
 
 def to_event(view: View, row: dict[str, Any]) -> ChangeEventSchema:
-    earlier = view.editions.get((row["source"], row["from_year"]))
+    row, earlier = disclosed(view, row), view.editions.get((row["source"], row["from_year"]))
+    quote = QuoteSchema(
+        before=row["quote_before"], after=row["quote_after"], section=row["quote_section"]
+    )
     derived = {
         "diff_available": row["content_changed"],
         "source_code": row["source"],
@@ -128,19 +58,16 @@ def to_event(view: View, row: dict[str, Any]) -> ChangeEventSchema:
         "from_job_id": earlier and earlier.id,
         "to_job_id": view.editions[row["source"], row["year"]].id,
         "number_changes": row["number_changes"] or [],
+        "reasons": row["reasons"] or [],
+        "quote": quote if quote.before or quote.after else None,
     }
     return ChangeEventSchema(**(row | derived))
 
 
 def comparison_of(view: View, before: int, after: int) -> Comparison:
-    old, new = (
-        view.directory.read(position, ("title", "is_archived", "blocks", "normalized_url_group"))
-        for position in (before, after)
-    )
-    lines, pages = lines_of_row(new), [row["normalized_url_group"] for row in (old, new)]
-    return compare(
-        carried_over(lines_of_row(old), lines, *pages), lines, ignore_patterns(view, new["source"])
-    )
+    old, new = (view.directory.read(position, VERSION_COLUMNS) for position in (before, after))
+    ignore = ignore_patterns(view, new["source"])
+    return redacted(view, compare_snapshots(view.generation, old, new, ignore))
 
 
 def ignore_patterns(view: View, code: str) -> list[re.Pattern[str]]:

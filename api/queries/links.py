@@ -1,11 +1,15 @@
 """The URLs that answers point to."""
 
+import tomllib
 from datetime import datetime
 
 from api.service import View
 from resources.catalogue.model import ENTRIES_SOURCE
+from resources.catalogue.sources_file import BUILT_IN
 from resources.ledger.editions import Edition
 from resources.web import urls
+
+_BUILT_IN_CODES = frozenset(tomllib.loads(BUILT_IN.read_text("utf-8"))["sources"])
 
 
 def stamp(moment: datetime) -> str:
@@ -28,3 +32,15 @@ def browse_url(view: View, edition: Edition, moment: datetime, url: str, snapsho
 
 def site_url(view: View, path: str = "") -> str:
     return view.settings.public_site_url.rstrip("/") + path
+
+
+def has_frontend(view: View, source: str) -> bool:
+    """The default frontend shows only the built-in sources."""
+    return "public_site_url" in view.settings.model_fields_set or source in _BUILT_IN_CODES
+
+
+def change_url(view: View, from_id: int | None, to_id: int) -> str:
+    """The change in this server's reading room."""
+    if from_id and view.visibility.shows_content:
+        return f"{view.base_url}/compare?from={from_id}&to={to_id}"
+    return f"{view.base_url}/pages/{to_id}"

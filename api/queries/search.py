@@ -9,6 +9,7 @@ from api.queries.snapshots import captures_of_page, common_fields
 from api.schemas.admin import SearchDebugSchema
 from api.schemas.archive import PassageSchema, SearchResponseSchema, SnapshotSummarySchema
 from api.service import View
+from resources.access.redaction import redact_values
 from resources.lake.row_index import Array
 from resources.search.directory import Directory
 from resources.search.index import LANGUAGES, SCHEMA
@@ -49,7 +50,7 @@ def search(view: View, request: Request) -> SearchResponseSchema:
         document = engine.document(hit.position)
         fields = _fields(view, hit.position, document, request)
         code = "fr" if fields["language"] == "fr" else "en"
-        passage = _passage(generators[code], document, f"body_{code}") if generators else None
+        passage = _passage(view, generators[code], document, f"body_{code}") if generators else None
         results.append(SnapshotSummarySchema(**fields, passage=passage))
     return SearchResponseSchema(
         results=results,
@@ -76,9 +77,12 @@ def explain(view: View, request: Request) -> SearchDebugSchema:
 
 def _fields(view: View, position: int, document: Document, request: Request) -> dict[str, Any]:
     url = str(document.get_first("url"))
-    fields = common_fields(view, position, url) | {
+    prose = {
         "title": document.get_first("title_en") or document.get_first("title_fr") or None,
         "snippet": (view.visibility.shows_content and document.get_first("snippet")) or None,
+    }
+    fields = common_fields(view, position, url) | {
+        **redact_values(view.visibility.blocklist, prose),
         "language": document.get_first("language"),
         "mime_type": document.get_first("media_type"),
         "page_snapshots_count": None,
@@ -90,7 +94,9 @@ def _fields(view: View, position: int, document: Document, request: Request) -> 
     return fields
 
 
-def _passage(generator: SnippetGenerator, document: Document, field: str) -> PassageSchema | None:
+def _passage(
+    view: View, generator: SnippetGenerator, document: Document, field: str
+) -> PassageSchema | None:
     generator.set_max_num_chars(PASSAGE_LENGTH)
     best = generator.snippet_from_doc(document)
     if not best.highlighted():
@@ -104,6 +110,7 @@ def _passage(generator: SnippetGenerator, document: Document, field: str) -> Pas
     lead = lead.rpartition("\n")[2] if "\n" in lead or at <= _LEAD_BYTES else lead.partition(" ")[2]
     rest = body[at : at + PASSAGE_LENGTH].decode(errors="ignore")
     text = lead + (rest.rsplit(maxsplit=1)[0] if at + PASSAGE_LENGTH < len(body) else rest)
+    text = view.visibility.blocklist.redact(text)
     around = Document()
     around.add_text(field, text := text.replace("\n", " ").replace("\t", " "))
     generator.set_max_num_chars(2 * PASSAGE_LENGTH)

@@ -3,8 +3,10 @@
 from datetime import datetime
 from typing import Any
 
+from api.queries.disclosure import disclosed
 from api.queries.links import browse_url
 from api.schemas.archive import (
+    OriginSchema,
     ReplayResolveSchema,
     SnapshotDetailSchema,
     SnapshotLatestSchema,
@@ -14,11 +16,14 @@ from api.schemas.archive import (
 from api.service import View, microseconds, moment_at
 from healtharchive_assets.snapshots.legacy import legacy_positions
 from healtharchive_assets.snapshots.rows import HTML_TYPES
+from resources.access.redaction import redact_values
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError
 from resources.lake.row_index import Array
 from resources.ledger.editions import Edition
 from resources.ledger.ids import IDS_PER_WARC
+from resources.warc.provenance import origin_of
+from resources.warc.stored import Place
 from resources.web import urls
 
 MAX_TIMELINE = 1000
@@ -26,6 +31,7 @@ _COLUMNS = (
     *("url", "normalized_url_group", "title", "snippet", "language", "mime_type", "status_code"),
     *("content_hash", "date_modified", "is_archived", "capture_backend", "capture_fidelity"),
 )
+_DETAIL_COLUMNS = (*_COLUMNS, "text_source", "warc_path", "warc_offset", "warc_length")
 _TIMELINE_COLUMNS = ("url", "title", "status_code")
 _EVENT_COLUMNS = ("from_snapshot_id", "change_type", "summary", "summary_fr", "moved_to")
 
@@ -64,11 +70,19 @@ def common_fields(view: View, position: int, url: str) -> dict[str, Any]:
 
 def describe(view: View, position: int, columns: tuple[str, ...] = _COLUMNS) -> dict[str, Any]:
     row = view.directory.read(position, columns)
+    prose = {name: row[name] for name in ("title", "snippet") if name in row}
+    row |= redact_values(view.visibility.blocklist, prose)
     return row | common_fields(view, position, row["url"])
 
 
 def detail(view: View, snapshot_id: int) -> SnapshotDetailSchema:
-    return SnapshotDetailSchema(**describe(view, locate(view, snapshot_id)))
+    row = describe(view, locate(view, snapshot_id), _DETAIL_COLUMNS)
+    origin = origin_of(
+        view.settings, Place(row["warc_path"], row["warc_offset"], row["warc_length"])
+    )
+    return SnapshotDetailSchema(
+        **row, origin=origin and OriginSchema(archive=origin.archive, url=origin.url)
+    )
 
 
 def captures_of_page(view: View, position: int) -> Array:
@@ -96,7 +110,7 @@ def event_of(view: View, snapshot_id: int, columns: tuple[str, ...]) -> dict[str
         earlier = view.directory.position_of(event["from_snapshot_id"])
         if earlier is None or not view.visible[earlier]:
             return None
-    return None if view.visibility.blocks_page(event["moved_to"]) else event
+    return None if view.visibility.blocks_page(event["moved_to"]) else disclosed(view, event)
 
 
 def timeline(view: View, snapshot_id: int) -> SnapshotTimelineSchema:

@@ -19,6 +19,7 @@ from resources.ledger.database import now
 _PUBLIC_FIGURES = (
     *("intended", "outcomes", "pages", "previous", "sections", "languages", "backends", "changes"),
     *("signals", "terms_removed", "terms_added", "missing_requisites", "problems", "sharp_fall"),
+    "captured",
 )
 # These are made from page text and paths, which a takedown may cover.
 _FROM_PAGES = ("sections", "terms_removed", "terms_added")
@@ -79,7 +80,8 @@ def _home(source: Source, language: str | None) -> str | None:
     return source.seeds[0] if language == "en" and source.seeds else source.home_url
 
 
-def _name(source: Source, language: str | None) -> str:
+def source_name(view: View, code: str, language: str | None) -> str:
+    source = view.service.source(code)
     return (language == "fr" and source.name_fr) or source.name
 
 
@@ -94,7 +96,7 @@ def _span(
     entry = describe(view, extent.shallowest if position is None else position)
     return {
         "source_code": source.code,
-        "source_name": _name(source, language),
+        "source_name": source_name(view, source.code, language),
         "record_count": extent.snapshots,
         "first_capture": moment_at(view.directory, extent.first).date(),
         "last_capture": moment_at(view.directory, extent.last).date(),
@@ -137,7 +139,7 @@ def list_editions(
         ):
             continue
         own = [shard for shard in members if shard.edition_id == edition.id]
-        coverage = edition.summary and {name: edition.summary[name] for name in _PUBLIC_FIGURES}
+        coverage = edition.summary and {name: edition.summary.get(name) for name in _PUBLIC_FIGURES}
         if coverage and (not view.visibility.shows_content or _has_takedowns(view, edition.source)):
             coverage |= {name: [] for name in _FROM_PAGES}
         found.append(

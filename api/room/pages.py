@@ -14,6 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from api import access
 from api.access import SESSION_COOKIE, SESSION_LIFE, ContentView, IndexView, RateLimitedError
 from api.queries import changes, entries, search, snapshots, sources
+from api.queries.selection import Feed
 from api.room.rendering import language_of, render, stylesheet
 from api.routers.parameters import MEDIA_TYPES, Page
 from api.schemas.changes import ChangeType, Signal
@@ -150,7 +151,7 @@ def changes_page(
     page: Page = 1,
 ) -> Response:
     changes.require_tracking(view)
-    feed = changes.Feed(
+    feed = Feed(
         source or None,
         edition,
         types=[kind] if kind else [],

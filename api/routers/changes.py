@@ -2,18 +2,31 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
 
-from api.access import ContentView, IndexView
+from api.access import ContentView, IndexView, rate_limit
 from api.queries import changes, feeds
-from api.queries.changes import Feed
-from api.routers.parameters import Days, Page, PageSize, SourceCode
-from api.schemas.changes import ChangeCompareSchema, ChangeFeedSchema, ChangeType, Signal
+from api.queries.change_csv import csv_pieces
+from api.queries.selection import Feed
+from api.routers.parameters import MAX_ID, Days, Language, Page, PageSize, SourceCode
+from api.schemas.changes import (
+    ChangeCompareSchema,
+    ChangeFeedSchema,
+    ChangeSort,
+    ChangeType,
+    Signal,
+)
 
 router = APIRouter(prefix="/api", tags=["changes"])
 Words = Annotated[
     str | None, Query(max_length=256, description="The page gained, or lost, each of these words.")
 ]
+Word = Annotated[
+    str | None,
+    Query(max_length=256, description="A word that the page no longer has, or never had, at all."),
+]
+Value = Annotated[str | None, Query(max_length=2048)]
 ToId = Annotated[int, Query(alias="toSnapshotId", ge=1)]
 
 
@@ -28,19 +41,37 @@ async def _feed(
     url_prefix: Annotated[str | None, Query(alias="urlPrefix", max_length=2048)] = None,
     added: Words = None,
     removed: Words = None,
+    sort: ChangeSort = "newest",
+    reason: Value = None,
+    section: Value = None,
+    language: Value = None,
+    lost: Word = None,
+    gained: Word = None,
+    min_importance: Annotated[int | None, Query(alias="minImportance", ge=0, le=100)] = None,
+    site_edit_id: Annotated[int | None, Query(alias="siteEditId", ge=1, le=MAX_ID)] = None,
+    url: Value = None,
 ) -> Feed:
     return Feed(
-        source,
-        job_id,
-        latest,
-        include_unchanged,
-        days.first,
-        days.last,
-        [*(types or [])],
-        [*(signals or [])],
-        url_prefix,
-        added,
-        removed,
+        source=source,
+        edition_id=job_id,
+        latest=latest,
+        include_unchanged=include_unchanged,
+        first_day=days.first,
+        last_day=days.last,
+        types=[*(types or [])],
+        signals=[*(signals or [])],
+        url_prefix=url_prefix,
+        added=added,
+        removed=removed,
+        sort=sort,
+        reason=reason,
+        section=section,
+        language=language,
+        lost=lost,
+        gained=gained,
+        min_importance=min_importance,
+        site_edit_id=site_edit_id,
+        url=url,
     )
 
 
@@ -61,8 +92,24 @@ def list_changes(
 
 
 @router.get("/changes/rss", response_class=Response)
-def changes_rss(view: IndexView, feed: Filters) -> Response:
-    return Response(feeds.rss(view, feed), media_type="application/rss+xml")
+def changes_rss(view: IndexView, feed: Filters, written_in: Language = None) -> Response:
+    return Response(feeds.rss(view, feed, written_in or "en"), media_type="application/rss+xml")
+
+
+@router.get(
+    "/changes/csv",
+    response_class=Response,
+    dependencies=[Depends(rate_limit("export_rate_limit", "changes"))],
+)
+def changes_csv(view: IndexView, feed: Filters, written_in: Language = None) -> Response:
+    """Every change of the selection, with its most important edit."""
+    if not (view.settings.exports_enabled and view.settings.change_tracking_enabled):
+        raise HTTPException(403, "This export is switched off.")
+    return StreamingResponse(
+        csv_pieces(view, feed, written_in),
+        media_type="text/csv; charset=utf-8",
+        headers={"Content-Disposition": 'attachment; filename="healtharchive-selection.csv"'},
+    )
 
 
 @router.get("/changes/compare")

@@ -97,6 +97,11 @@ class SnapshotSummarySchema(_Snapshot):
     passage: PassageSchema | None
 
 
+class OriginSchema(Schema):
+    archive: str
+    url: str
+
+
 class SnapshotDetailSchema(_Snapshot):
     status_code: int | None
     job_name: str
@@ -105,6 +110,8 @@ class SnapshotDetailSchema(_Snapshot):
     is_archived: bool
     capture_backend: str
     capture_fidelity: str
+    text_source: str | None = Field(None, description="How the text was read, such as `ocr`.")
+    origin: OriginSchema | None = Field(None, description="The archive that it came from, if any.")
 
 
 class SearchResponseSchema(Schema):

@@ -3,15 +3,26 @@
 from datetime import date, datetime
 from typing import Literal
 
+from pydantic import Field
+
 from api.schemas import Schema, Timestamp
 
 ChangeType = Literal["new_page", "unchanged", "updated", "removed", "moved", "restored", "error"]
 Signal = Literal["numbers_changed", "silent_edit", "newly_archived", "translation_drift"]
+ChangeSort = Literal["newest", "importance"]
 
 
 class NumberChangeSchema(Schema):
     before: str
     after: str
+
+
+class QuoteSchema(Schema):
+    """A page's most important edit. A line that was added or removed has only one side."""
+
+    before: str | None
+    after: str | None
+    section: str | None
 
 
 class ChangeEventSchema(Schema):
@@ -45,6 +56,12 @@ class ChangeEventSchema(Schema):
     silent_edit: bool
     newly_archived: bool
     translation_drift: bool
+    importance: int | None = Field(None, description="A reading order, from 0 to 100.")
+    reasons: list[str] = Field([], description="Why it has that importance, the main one first.")
+    quote: QuoteSchema | None = None
+    site_edit_id: int | None = Field(None, description="Set when many pages share that edit.")
+    site_section: str | None = None
+    language: str | None = None
 
 
 class ChangeFeedSchema(Schema):
