@@ -54,12 +54,12 @@ services:
     environment:
       <<: *environment
       DAGSTER_CURRENT_IMAGE: ${HEALTHARCHIVE_IMAGE:-healtharchive}
-      # How each run's container is made.
+      # How each run's container is made. Terminate waits longer than any crawler's grace.
       DAGSTER_CONTAINER_CONTEXT: >
         {"docker": {
           "networks": ["${COMPOSE_PROJECT_NAME:-healtharchive}"],
           "container_kwargs": {
-            "auto_remove": true, "init": true,
+            "auto_remove": true, "init": true, "stop_timeout": 630,
             "user": "${ARCHIVE_OWNER:-1000:1000}", "group_add": ["${DOCKER_GID}"],
             "volumes": ["${ARCHIVE_FOLDER}:/archive", "/var/run/docker.sock:/var/run/docker.sock"]
         }}}

@@ -87,7 +87,8 @@ class Settings(BaseSettings):
         None, description="Run before a crawl restarts, for example to change VPN exit."
     )
     crawler_image: str | None = Field(
-        None, description="Runs the `http` crawler in this image instead of a local process."
+        None,
+        description="Our crawlers' image, or `none`. Default: one built from this code, if any.",
     )
     browsertrix_image: str = Field(
         "webrecorder/browsertrix-crawler:1.14.1", description="Image of the `browsertrix` backend."

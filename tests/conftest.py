@@ -16,7 +16,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# No test may reach the developer's own archive or the Wayback Machine, pull an image, or wait for disk space.
+# No test may reach the developer's own archive or image, or the Wayback Machine, pull an image, or wait for disk space.
 for name in [
     n for n in os.environ if n.startswith(("HEALTHARCHIVE_", "DAGSTER_")) and "_TEST_" not in n
 ]:
@@ -24,6 +24,7 @@ for name in [
 os.environ.update(
     HEALTHARCHIVE_ARCHIVE_ROOT=os.devnull,
     HEALTHARCHIVE_PULL_IMAGES="false",
+    HEALTHARCHIVE_CRAWLER_IMAGE="none",
     HEALTHARCHIVE_HISTORY_CDX_URL="http://127.0.0.1:9/cdx",
     HEALTHARCHIVE_HISTORY_REPLAY_URL="http://127.0.0.1:9/{timestamp}id_/{url}",
     HEALTHARCHIVE_MIN_FREE_DISK_MB="1",

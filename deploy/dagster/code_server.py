@@ -8,8 +8,10 @@ import os
 
 context = json.loads(os.environ["DAGSTER_CONTAINER_CONTEXT"])
 # Names only: the context is stored with each run, and the values include secrets.
-prefixes = ("HEALTHARCHIVE_", "AWS_", "DAGSTER_HOME")
-context["docker"]["env_vars"] = [name for name in os.environ if name.startswith(prefixes)]
+prefixes = ("HEALTHARCHIVE_", "AWS_", "DAGSTER_HOME", "SSL_CERT_FILE")
+context["docker"]["env_vars"] = [
+    name for name in os.environ if name.startswith(prefixes) or name.lower().endswith("_proxy")
+]
 os.environ["DAGSTER_CONTAINER_CONTEXT"] = json.dumps(context)
 options = (
     "--host 0.0.0.0 --port 4000 -m healtharchive_assets.definitions --location-name healtharchive"

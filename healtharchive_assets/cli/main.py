@@ -15,6 +15,7 @@ from healtharchive_assets.cli import (
     diagnosis,
     entries,
     exporting,
+    image,
     jobs,
     preservation,
     serving,
@@ -30,7 +31,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (archiving, serving, exporting, entries, preservation, campaigns, jobs, diagnosis):
+for module in (
+    archiving,
+    serving,
+    exporting,
+    entries,
+    preservation,
+    campaigns,
+    jobs,
+    diagnosis,
+    image,
+):
     app.add_typer(module.commands)
 for name, group in (
     ("entries", entries.manage),

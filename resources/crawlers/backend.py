@@ -51,6 +51,10 @@ class Backend(Protocol):
     # Something to tell the operator about how it will run.
     notice: str | None
 
+    @property
+    def place(self) -> str:
+        """Where it runs, to follow "in". It is settled once `obstacle` has been asked."""
+
     def obstacle(self) -> str | None:
         """Why it cannot run on this machine, if it cannot."""
 

@@ -1,14 +1,20 @@
 """The `browsertrix` and `zimit` backends. Zimit wraps the same crawler, with the same log."""
 
+import asyncio
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import getproxies_environment, proxy_bypass
 
 import yaml
 
 from resources.crawlers.backend import Ending, Job, Progress, Running
+from resources.crawlers.browsertrix_options import configuration
 from resources.crawlers.containers import RunningContainer, image_obstacle
 from resources.crawlers.discovery import follow, has_leads, leads_in
 from resources.crawlers.frontier import DONE_STATES, Frontier, Lead, outcome_of
@@ -17,33 +23,46 @@ from resources.storage.files import write_atomically
 from resources.warc import reader
 from resources.warc.payload import MAX_DECODED_BYTES, parse_message
 from resources.web import urls
+from resources.web.fetching import Fetcher, FetchError
 
-_COLLECTION = "crawl"
 _ERROR_MESSAGES = re.compile(r"Page (?:Load|Crashed|Worker Timeout|possibly rate limited)")
+_FAILED_EXIT = 9
 _STORAGE_EXITS = (3, 16)
 _CONFIGURATION_EXITS = (4, 17, 125, 126, 127)
 
 
 class Browsertrix:
     name = "browsertrix"
-    notice: str | None = None
+    notice: str | None = (
+        "Browsertrix ignores `max_file_mb`, `headers` and Crawl-delay, and checks no certificate."
+    )
+    _collection_name = "crawl"
 
     def __init__(self, job: Job) -> None:
         self._job = job
         self._folder = job.work / "output" / self.name
-        self._collection = self._folder / "collections" / _COLLECTION
+        self._collection = self._folder / "collections" / self._collection_name
         self._image: str = getattr(job.settings, f"{self.name}_image")
+        self._failed_pages: set[str] = set()
+
+    @property
+    def place(self) -> str:
+        return f"Docker image {self._image}"
 
     def obstacle(self) -> str | None:
         return image_obstacle(self._job.settings, self._image)
 
     def start(self, spec: CrawlSpec) -> Running:
-        config = configuration(spec)
-        if state := self._saved_state() or self._state_from_frontier():
+        if spec.options.obey_robots and (fault := asyncio.run(_robots_fault(spec))):
+            return _NotStarted(fault)
+        config = configuration(spec, self._collection_name)
+        if state := _with_failures_queued(self._saved_state()) or self._state_from_frontier():
             config["state"] = state
         write_atomically(self._folder / "config.yaml", yaml.safe_dump(config))
-        command = self._command(spec)
-        return RunningContainer(self._job, spec, self._image, command, self._folder, "/crawls")
+        command, folder = self._command(spec), self._folder
+        return RunningContainer(
+            self._job, spec, self._image, command, folder, "/crawls", environment=_proxy(spec)
+        )
 
     def _command(self, spec: CrawlSpec) -> list[str]:
         return ["crawl", "--config", "/crawls/config.yaml"]
@@ -57,7 +76,10 @@ class Browsertrix:
         elif message == "Page Finished":
             progress.errors = 0
         elif _ERROR_MESSAGES.match(message):
-            progress.errors += 1
+            # It retries all failed pages together at the end, which is no outage.
+            page = details.get("page") if isinstance(details, dict) else None
+            progress.errors += page not in self._failed_pages
+            self._failed_pages.update([page] if page else [])
         return event.get("context") != "links"
 
     def ending(self, exit_code: int, progress: Progress) -> Ending:
@@ -118,14 +140,23 @@ class Browsertrix:
 
 class Zimit(Browsertrix):
     name = "zimit"
+    # Its --collection reaches the crawler twice, which is refused; without it, it looks for `crawl-*`.
+    _collection_name = "crawl-zimit"
+
+    def start(self, spec: CrawlSpec) -> Running:
+        # Zimit refuses to start beside a ZIM, and its --overwrite deletes the WARCs as well.
+        for packaged in self._folder.glob("*.zim*"):
+            packaged.unlink()
+        return super().start(spec)
 
     def _command(self, spec: CrawlSpec) -> list[str]:
         seeds = ",".join(seed.replace(",", "%2C") for seed in spec.seeds)
         return [
             *("zimit", "--seeds", seeds, "--name", spec.shard.replace("/", "-")),
-            *("--output", "/crawls", "--build", "/crawls", "--keep", "--overwrite"),
-            *("--collection", _COLLECTION, "--config", "/crawls/config.yaml"),
-            *("--workers", str(spec.options.workers)),
+            *("--output", "/crawls", "--build", "/crawls", "--keep"),
+            *("--config", "/crawls/config.yaml"),
+            # Its defaults for these two outrank the file. The supervisor watches the disk.
+            *("--diskUtilization", "0", f"--userAgentSuffix={spec.options.user_agent}"),
         ]
 
     def _fault(self, exit_code: int) -> Ending:
@@ -135,42 +166,48 @@ class Zimit(Browsertrix):
         return Ending.CONFIGURATION_FAULT if exit_code == 2 else super()._fault(exit_code)
 
 
-def configuration(spec: CrawlSpec) -> dict[str, Any]:
+@dataclass
+class _NotStarted:
+    reason: str
+
+    def lines(self) -> Iterator[str]:
+        yield self.reason
+
+    def exit_code(self) -> int | None:
+        return _FAILED_EXIT
+
+    def stop(self, grace_seconds: float) -> int:
+        return _FAILED_EXIT
+
+
+async def _robots_fault(spec: CrawlSpec) -> str | None:
+    """Browsertrix takes a robots.txt that answers 5xx to allow everything, which RFC 9309 forbids."""
     options = spec.options
-    documents = [f"^https?://{re.escape(host)}/[^?]*\\.pdf$" for host in sorted(spec.hosts)]
-    return {
-        "seeds": spec.seeds,
-        "collection": _COLLECTION,
-        "crawlId": spec.shard.replace("/", "-"),
-        "scopeType": "custom",
-        "scopeIncludeRx": [
-            *(f"^{re.escape(prefix)}" for prefix in spec.scope.prefixes),
-            *spec.scope.include,
-            *documents,
-        ],
-        "scopeExcludeRx": [*spec.scope.exclude, *_other_shards(spec)],
-        "workers": options.workers,
-        "depth": -1 if options.max_depth is None else options.max_depth,
-        "pageLimit": options.max_pages or 0,
-        "useSitemap": spec.read_sitemaps,
-        "useRobots": options.obey_robots,
-        "robotsAgent": options.user_agent.split()[0],
-        "userAgentSuffix": options.user_agent,
-        # Its delay is for each worker, and ours is for the host.
-        "pageExtraDelay": round(options.delay_seconds * options.workers),
-        "pageLoadTimeout": round(options.timeout_seconds) or 1,
-        "behaviorTimeout": 30,
-        "maxPageRetries": options.attempts - 1,
-        "saveState": "always",
-        "saveStateInterval": 60,
-        "headless": True,
-    }
+    async with Fetcher(options.user_agent, min(options.timeout_seconds, 20), spec.reach) as fetcher:
+        for origin in {urls.origin_of(seed) for seed in spec.seeds}:
+            # A site that refuses a plain client may still answer its browser.
+            with suppress(FetchError):
+                async for hop in fetcher.follow(f"{origin}/robots.txt", 2**24, 5):
+                    if hop.status >= 500:
+                        return (
+                            f"{origin}/robots.txt answers HTTP {hop.status}, so nothing is fetched."
+                        )
+    return None
 
 
-def _other_shards(spec: CrawlSpec) -> Iterator[str]:
-    for other in spec.other_prefixes:
-        own = [re.escape(prefix) for prefix in spec.own_prefixes if prefix.startswith(other)]
-        yield (f"^(?!{'|'.join(own)})" if own else "^") + re.escape(other)
+def _proxy(spec: CrawlSpec) -> dict[str, str]:
+    """It takes one proxy for everything, so the first seed decides."""
+    proxies, seed = getproxies_environment(), urlsplit(spec.seeds[0])
+    proxy = proxies.get(seed.scheme) or proxies.get("all")
+    return {"PROXY_SERVER": proxy} if proxy and not proxy_bypass(seed.netloc) else {}
+
+
+def _with_failures_queued(state: dict[str, Any] | None) -> dict[str, Any] | None:
+    """A saved state calls a page failed for good, even a seed that met a passing outage."""
+    if state is None:
+        return None
+    again = [json.dumps(_json_object(row) | {"retry": 0}) for row in state.get("failed") or []]
+    return state | {"queued": [*(state.get("queued") or []), *again], "failed": []}
 
 
 def _json_object(line: str) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import getproxies_environment
 
 import docker
 from docker.errors import DockerException, ImageNotFound, NotFound
@@ -15,6 +17,7 @@ from resources.crawlers.backend import Job
 from resources.crawlers.spec import CrawlSpec
 from resources.errors import UserError
 from resources.settings import Settings
+from resources.web.addresses import is_loopback
 
 SHARD_LABEL = "ca.healtharchive.shard"
 ENGINE_ERRORS = (DockerException, RequestException)
@@ -44,6 +47,13 @@ def image_obstacle(settings: Settings, image: str) -> str | None:
     return None
 
 
+def needs_loopback(spec: CrawlSpec) -> bool:
+    """Whether the site, or a proxy on the way to it, listens only on this machine."""
+    proxies = [url for kind, url in getproxies_environment().items() if kind != "no"]
+    hosts = (urlsplit(url if "//" in url else f"//{url}").hostname or "" for url in proxies)
+    return spec.reach == "loopback" or any(map(is_loopback, hosts))
+
+
 def container_name(job: Job) -> str:
     # Two archives on one engine give out the same shard ids.
     root = job.settings.host_archive_root or job.settings.archive_root
@@ -71,6 +81,7 @@ class RunningContainer:
         folder: Path,
         mount_point: str,
         as_operator: bool = False,
+        environment: dict[str, str] | None = None,
     ) -> None:
         settings = job.settings
         folder.mkdir(parents=True, exist_ok=True)  # Docker would make it root's.
@@ -79,7 +90,7 @@ class RunningContainer:
         self._mounts = [docker.types.Mount(mount_point, str(source), type="bind")]
         self._folder, self._mount_point, self._image = folder, mount_point, image
         self._client = docker.from_env()
-        local_network = "host" if spec.reach == "loopback" else None
+        local_network = "host" if needs_loopback(spec) else None
         options: dict[str, Any] = {
             "name": container_name(job),
             "labels": {SHARD_LABEL: spec.shard},
@@ -87,6 +98,10 @@ class RunningContainer:
             "mem_limit": f"{settings.container_memory_mb}m",
             "nano_cpus": int(min(settings.container_cpus, self._client.info()["NCPU"]) * 1e9),
             "shm_size": "1g",
+            # Chromium leaves children behind, which only an init process collects.
+            "init": as_operator,
+            "environment": environment,
+            "log_config": {"type": "json-file", "config": {"max-size": "20m", "max-file": "2"}},
             "network_mode": settings.container_network or local_network,
             "user": f"{os.getuid()}:{os.getgid()}" if as_operator else None,
         }

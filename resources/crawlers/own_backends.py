@@ -9,15 +9,20 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
+from urllib.request import getproxies_environment
 
 from resources.crawlers.backend import Ending, Job, Progress, Running
-from resources.crawlers.containers import RunningContainer, image_obstacle
+from resources.crawlers.containers import RunningContainer, image_obstacle, needs_loopback
 from resources.crawlers.frontier import Frontier
+from resources.crawlers.image import find_own_image, has_browser
 from resources.crawlers.spec import EXIT_CONFIGURATION, EXIT_STORAGE, SPEC_FILE, CrawlSpec
+from resources.errors import UserError
 from resources.settings import Settings
 from resources.storage.files import write_atomically
 
 _CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+_MOUNT_POINT, _CERTIFICATES = "/crawl", "certificates.pem"
 _ENDINGS = {
     0: Ending.COMPLETE,
     EXIT_STORAGE: Ending.STORAGE_FAULT,
@@ -70,23 +75,44 @@ class RunningProcess:
 class OwnCrawler:
     def __init__(self, name: str, job: Job) -> None:
         self.name, self._job = name, job
-        self._image = job.settings.crawler_image if name == "http" else None
+        self._image: str | None = None
         self.notice: str | None = None
 
+    @property
+    def place(self) -> str:
+        return f"Docker image {self._image}" if self._image else "a local process"
+
     def obstacle(self) -> str | None:
-        if self._image and (obstacle := image_obstacle(self._job.settings, self._image)):
-            self._image, self.notice = None, f"The http crawler runs locally: {obstacle}."
-        return browser_obstacle(self._job.settings) if self.name == "browser" else None
+        self._image = self._choose_image()
+        is_local_browser = self.name == "browser" and not self._image
+        return browser_obstacle(self._job.settings) if is_local_browser else None
+
+    def _choose_image(self) -> str | None:
+        named = self._job.settings.crawler_image
+        if not named or named.lower() == "none":
+            return None if named else find_own_image()
+        obstacle = image_obstacle(self._job.settings, named)
+        if not obstacle and self.name == "browser" and not has_browser(named):
+            obstacle = f"{named} has no Chromium"
+        if obstacle:
+            self.notice = f"The {self.name} crawler runs locally: {obstacle}."
+        return None if obstacle else named
 
     def start(self, spec: CrawlSpec) -> Running:
-        work = self._job.work
-        spec = spec.model_copy(update={"chromium_path": find_chromium(self._job.settings)})
+        work, settings = self._job.work, self._job.settings
+        # Only on Linux does a container share this machine's loopback.
+        if needs_loopback(spec) and sys.platform != "linux":
+            self._image = None
+        chromium = _chromium_in(self._image) if self._image else find_chromium(settings)
+        spec = spec.model_copy(update={"chromium_path": chromium})
         write_atomically(work / SPEC_FILE, spec.model_dump_json(indent=1))
         module = ["-P", "-m", "resources.crawlers"]
-        if self._image:
-            command = ["python", *module, "/crawl", self.name]
-            return RunningContainer(self._job, spec, self._image, command, work, "/crawl", True)
-        return RunningProcess([sys.executable, *module, str(work), self.name, str(os.getpid())])
+        if not self._image:
+            return RunningProcess([sys.executable, *module, str(work), self.name, str(os.getpid())])
+        command = ["python", *module, _MOUNT_POINT, self.name]
+        return RunningContainer(
+            self._job, spec, self._image, command, work, _MOUNT_POINT, True, _environment(work)
+        )
 
     def read_line(self, line: str, progress: Progress) -> bool:
         if not line.startswith('{"progress"'):
@@ -103,3 +129,21 @@ class OwnCrawler:
     def account(self, spec: CrawlSpec) -> None:
         with Frontier(self._job.work) as frontier:
             frontier.recover(self._job.work / "output" / self.name)
+
+
+def _chromium_in(image: str) -> str | None:
+    return "/usr/bin/chromium" if has_browser(image) else None
+
+
+def _environment(work: Path) -> dict[str, str]:
+    """The proxies and certificates that the crawler would find if it ran outside the container."""
+    variables = {f"{kind}_proxy": value for kind, value in getproxies_environment().items()}
+    if trusted := os.environ.get("SSL_CERT_FILE"):
+        try:
+            shutil.copyfile(trusted, work / _CERTIFICATES)
+        except FileNotFoundError:
+            raise UserError(
+                f"SSL_CERT_FILE names {trusted}, which is missing. Correct it."
+            ) from None
+        variables["SSL_CERT_FILE"] = f"{_MOUNT_POINT}/{_CERTIFICATES}"
+    return variables

@@ -74,6 +74,7 @@ def test_a_finished_crawl_is_accepted_with_its_gap_and_even_if_packaging_fails(
     archive = new_archive(root, **player)
     shard = recorded_job(archive, "finished", f"{RECORDED}/en/index.html", backend=backend)
     running.crawl(archive, shard, print)
+    said_by_crawler = (archive.work_folder(shard) / "crawl.log").read_text()
     shard = finish(archive, shard)
     outcomes = pairs(archive, "SELECT parse_filename(url), outcome FROM coverage")
     assert [
@@ -82,13 +83,20 @@ def test_a_finished_crawl_is_accepted_with_its_gap_and_even_if_packaging_fails(
     assert set(
         column(archive, "SELECT capture_backend || ' ' || capture_fidelity FROM snapshots")
     ) == {f"{backend} rendered"}
+    assert "found no WARCs" not in said_by_crawler
     assert shard.acceptance == "needs_review" and container_of(archive, shard) is None
 
 
-def test_a_stall_is_stopped_gently_and_resumed_from_the_saved_state(root, player):
+@pytest.mark.parametrize("backend", ["browsertrix", "zimit"])
+def test_a_stall_is_stopped_gently_and_resumed_from_the_saved_state(root, player, backend):
     archive, said = new_archive(root, rotate_command=f"touch '{root}/rotated'", **player), []
     shard = recorded_job(
-        archive, "interrupted-then-resumed", f"{RECORDED}/many/0.html", stall_seconds=4, workers=2
+        archive,
+        "interrupted-then-resumed",
+        f"{RECORDED}/many/0.html",
+        stall_seconds=4,
+        workers=2,
+        backend=backend,
     )
     running.crawl(archive, shard, said.append)
     log = (archive.work_folder(shard) / "crawl.log").read_text()
@@ -110,6 +118,8 @@ def test_when_its_budget_is_spent_the_next_backend_takes_over(root, player, site
         running.crawl(archive, shard, print)
     shard = shards.get(archive.ledger, shard.id)
     assert shard.status == "retryable" and shard.exit_code == 9
+    log = (archive.work_folder(shard) / "crawl.log").read_text()
+    assert log.count("will not ask again for []") == 2
     archive.sources_path.write_text(
         archive.sources_path.read_text().replace("fallbacks = []", "fallbacks = ['http']")
     )
@@ -144,6 +154,7 @@ def test_our_crawler_in_our_image_is_labelled_limited_and_never_left_behind(arch
         assert (
             container.attrs["HostConfig"]["Memory"] == 4 * 2**30
             and container.attrs["HostConfig"]["NanoCpus"]
+            and container.attrs["HostConfig"]["LogConfig"]["Config"]["max-size"]
         )
         process.send_signal(stop)
         process.wait(60)
