@@ -194,7 +194,7 @@ class _Collector:
             f"{PREFIX}stored_files", "Sealed files as last checked.", labels=["location", "state"]
         )
         for location, counts in copies.tally(ledger).items():
-            for state in (copies.GOOD, copies.MISSING, copies.CORRUPT, copies.UNEXPECTED):
+            for state in copies.STATES:
                 stored.add_metric([location, state], counts.get(state, 0))
         yield stored
 

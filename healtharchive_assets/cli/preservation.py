@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +10,7 @@ import typer
 from healtharchive_assets.cli.console import note, open_archive, progress_bars, result, show_table
 from healtharchive_assets.cli.jobs import JobId, open_job
 from resources.errors import UserError
+from resources.storage.files import replacing
 from resources.text.plain_text import counted
 
 commands = typer.Typer()
@@ -22,7 +22,10 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", help="Default: st
 def _deliver(pieces: Iterator[bytes], output: Path | None) -> None:
     if output and output.exists():
         raise UserError(f"{output} exists already. Remove it, or choose another name.")
-    with output.open("xb") if output else nullcontext(sys.stdout.buffer) as file:
+    if output is None:
+        sys.stdout.buffer.writelines(pieces)
+        return
+    with replacing(output) as scratch, scratch.open("wb") as file:
         file.writelines(pieces)
 
 

@@ -7,6 +7,7 @@ import subprocess
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 import duckdb
@@ -127,10 +128,11 @@ def _write_warc(
 
 def _copy_record(archive: Archive, place: Place, out: IO[bytes]) -> None:
     if place.path.endswith((".arc", ".arc.gz")):
-        with stored.open_file(archive.settings, place.path) as file:
-            file.seek(place.offset)
+        with SpooledTemporaryFile(stored.STREAM_ABOVE_BYTES) as checked:
+            checked.writelines(stored.record_pieces(archive.settings, place))
+            checked.seek(0)
             WARCWriter(out, gzip=True).write_record(
-                next(iter(ArchiveIterator(file, arc2warc=True)))
+                next(iter(ArchiveIterator(checked, arc2warc=True)))
             )
         return
     pieces = stored.raw_pieces(archive.settings, place)

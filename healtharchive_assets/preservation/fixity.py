@@ -17,14 +17,15 @@ from healtharchive_assets.snapshots.pool import worker_count
 from resources.archive import Archive, Report, no_report
 from resources.ledger import copies, shards
 from resources.ledger.claims import claim
-from resources.ledger.copies import CORRUPT, GOOD, LOCAL, MISSING, UNEXPECTED
+from resources.ledger.copies import CORRUPT, GOOD, LOCAL, MISSING, UNEXPECTED, UNREADABLE
 from resources.ledger.shards import Shard
 from resources.storage.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
-from resources.storage.replicas import Replica, public_name
+from resources.storage.replicas import ColdError, Replica, public_name
 from resources.warc.manifest import MANIFEST
 
 _NEVER = datetime.min.replace(tzinfo=UTC)
 _WAIT_SECONDS = 3600
+COLD = "cold"
 
 
 @dataclass
@@ -41,6 +42,8 @@ class Audit:
     files: int = 0
     bytes_read: int = 0
     findings: list[Finding] = field(default_factory=list)
+    # Files in cold storage, of which only the size was checked.
+    cold: int = 0
 
     @property
     def outstanding(self) -> list[Finding]:
@@ -62,20 +65,21 @@ def verify(
     faulty: list[tuple[Finding, Holding]] = []
     with ThreadPoolExecutor(worker_count(archive.settings.ingest_workers)) as threads:
         states = threads.map(lambda check: _state(places[check[0]], check[1]), due)
-        for (name, holding), state in zip(due, states, strict=True):
+        for (name, holding), (state, cause) in zip(due, states, strict=True):
             audit.files, audit.bytes_read = audit.files + 1, audit.bytes_read + holding.size
             report("Checking files", audit.bytes_read, total)
-            if state == GOOD:
+            audit.cold += state == COLD
+            if state in (GOOD, COLD):
                 copies.record(archive.ledger, name, holding.path, GOOD, holding.sha256)
             else:
-                faulty.append((Finding(name, holding.path, state), holding))
+                faulty.append((Finding(name, holding.path, state, cause), holding))
     # A replica that went away during the check has lost nothing.
     places = {name: at for name, at in _reachable(archive, audit).items() if name in places}
     for finding, holding in faulty:
         if finding.location in places:
             copies.record(archive.ledger, finding.location, finding.path, finding.state)
             audit.findings.append(finding)
-            if repair:
+            if repair and finding.state != UNREADABLE:
                 _repair(archive, places, finding, holding)
     _find_unexpected(archive, places, holdings, audit)
     return audit
@@ -145,12 +149,20 @@ def _due(
     return due
 
 
-def _state(replica: Replica, holding: Holding) -> str:
+def _state(replica: Replica, holding: Holding) -> tuple[str, str]:
+    """The copy's state, and what to do if it could not be read."""
     try:
-        found = replica.sha256(holding.path)
-    except OSError:
-        return CORRUPT
-    return MISSING if found is None else GOOD if found == holding.sha256 else CORRUPT
+        try:
+            found = replica.sha256(holding.path)
+        except ColdError:
+            return COLD if replica.size(holding.path) == holding.size else CORRUPT, ""
+    except OSError as error:
+        return UNREADABLE, _try_again(error)
+    return MISSING if found is None else GOOD if found == holding.sha256 else CORRUPT, ""
+
+
+def _try_again(error: OSError) -> str:
+    return f"{error.strerror or error}; check again, and if it lasts move it away and repair"
 
 
 def _repair(
@@ -173,7 +185,7 @@ def _repair(
         except (BadCopyError, FileNotFoundError):
             continue
         except OSError as error:
-            finding.remedy = f"could not be written: {error}"
+            finding.remedy = f"could not be copied from {name}: {error}"
             continue
         copies.record(archive.ledger, finding.location, holding.path, GOOD, holding.sha256)
         finding.remedy, finding.repaired = f"repaired from {name}", True
@@ -191,8 +203,13 @@ def _find_unexpected(
         if f"{shard.folder}/{MANIFEST}" not in expected
     )
     for name, replica in places.items():
+        try:
+            present = replica.listing("warcs")
+        except OSError as error:
+            audit.findings.append(Finding(name, "warcs", UNREADABLE, _try_again(error)))
+            continue
         copies.forget(archive.ledger, name, UNEXPECTED)
-        for path in replica.listing("warcs"):
+        for path in present:
             if path not in expected and not path.startswith(unknown):
                 copies.record(archive.ledger, name, path, UNEXPECTED)
                 audit.findings.append(Finding(name, path, UNEXPECTED, "import it, or move it away"))

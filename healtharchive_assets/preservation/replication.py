@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
@@ -15,9 +14,22 @@ from resources.ledger.database import now
 from resources.ledger.shards import Shard
 from resources.storage import state_backup
 from resources.storage.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
-from resources.storage.replicas import MARKER, Replica, public_name
+from resources.storage.replicas import MARKER, BadCopyError, ColdError, Replica, public_name
 from resources.text.plain_text import counted
 from resources.warc.manifest import MANIFEST, parse_manifest
+
+__all__ = [
+    "DOWN",
+    "UNMOUNTED",
+    "UP",
+    "BadCopyError",
+    "UnmountedError",
+    "adopt",
+    "connect",
+    "note_failure",
+    "place",
+    "replicate",
+]
 
 UP, DOWN, UNMOUNTED = "up", "down", "unmounted"
 _BACKUPS_KEPT = 10
@@ -26,10 +38,6 @@ _WAIT_SECONDS = 24 * 3600
 
 class UnmountedError(OSError):
     """The replica answers, but it is not the one that we wrote to."""
-
-
-class BadCopyError(OSError):
-    """What was read back is not what the manifest records."""
 
 
 def connect(archive: Archive, location: str) -> Replica:
@@ -82,12 +90,15 @@ def note_failure(archive: Archive, location: str, error: OSError) -> str:
 
 def place(target: Replica, holding: Holding, source: IO[bytes]) -> None:
     """Write one file, setting aside whatever else stands under its name."""
-    staged = f"incoming/{uuid.uuid4().hex}"
-    target.put(staged, source)
+    staged = target.staging_name(holding.path)
+    try:
+        target.put(staged, source, holding.sha256)
+    except BadCopyError:
+        raise BadCopyError(f"{holding.path} does not match its manifest") from None
     if target.sha256(staged, from_disk=True) != holding.sha256:
         target.remove(staged)
         raise BadCopyError(f"{holding.path} does not match its manifest when read back")
-    if target.exists(holding.path):
+    if staged != holding.path and target.exists(holding.path):
         target.move(holding.path, f"quarantine/{holding.path}.{now():%Y%m%dT%H%M%S%f}")
     target.move(staged, holding.path)
 
@@ -116,8 +127,7 @@ def _fill(
     try:
         with claim(archive.ledger, f"replica {public_name(location)}", _WAIT_SECONDS):
             replica = connect(archive, location)
-            for leftover in replica.listing("incoming"):
-                replica.remove(leftover)
+            replica.clear_unfinished()
             known = copies.at(archive.ledger, replica.name)
             for of_shard in holdings:
                 try:
@@ -142,7 +152,11 @@ def _copy(archive: Archive, location: str, holding: Holding, known: dict[str, An
     if known.get("state") == copies.GOOD and known["sha256"] == holding.sha256:
         return False
     replica = connect(archive, location)  # It may have gone since the last file.
-    present = replica.sha256(holding.path)
+    try:
+        present = replica.sha256(holding.path)
+    except ColdError:
+        # It cannot be read without thawing it, so its size must do.
+        present = holding.sha256 if replica.size(holding.path) == holding.size else ""
     if present not in (None, holding.sha256) and not _is_earlier_manifest(
         archive, replica, holding
     ):

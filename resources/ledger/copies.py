@@ -11,6 +11,9 @@ from resources.ledger.schema import copies, replicas, sequences
 
 LOCAL = "the root"
 GOOD, MISSING, CORRUPT, UNEXPECTED = "good", "missing", "corrupt", "unexpected"
+# It says nothing against the copy, which is therefore left as it is.
+UNREADABLE = "unreadable"
+STATES = (GOOD, MISSING, CORRUPT, UNEXPECTED, UNREADABLE)
 
 
 def record(ledger: Ledger, location: str, path: str, state: str, sha256: str | None = None) -> None:
