@@ -1,0 +1,1 @@
+"""Past editions, taken from another web archive."""
