@@ -153,6 +153,12 @@ class Settings(BaseSettings):
     replay_base_url: str | None = Field(
         None, description="A pywb for `browseUrl` to point to. Default: our own replay."
     )
+    replay_origin: str | None = Field(
+        None,
+        pattern=r"(?i)^(none|https://[a-z0-9-]+(\.[a-z0-9-]+)+(:\d+)?/?"
+        r"|http://([a-z0-9-]+\.)+localhost(:\d+)?/?)$",
+        description="Archived sites get host names under it, or `none`. Default: `replay.localhost`.",
+    )
     hsts_enabled: bool = Field(True, description="Sends `Strict-Transport-Security`.")
     change_tracking_enabled: bool = Field(True, description="Serves change feeds and diffs.")
     exports_enabled: bool = Field(True, description="Serves `/api/exports/*`.")
