@@ -13,9 +13,8 @@ from rapidfuzz import fuzz
 from healtharchive_assets.changes.alignment import Gap, differences
 from healtharchive_assets.changes.quantities import changed_quantities
 from resources.reading.page import CONTENT, HEADER_ROW, HEADING_KINDS, ROW, STRUCK, Block
+from resources.reading.page import DIFF_VERSION as DIFF_VERSION
 
-# Raise this whenever the same two versions would give a different diff or count.
-DIFF_VERSION = "v3"
 HIGH_NOISE_RATIO = 0.6
 _PAIRING_WINDOW = 12
 _PAIRING_SCORE = 55
@@ -135,8 +134,7 @@ class Comparison:
 
     def spans(self, line: Line) -> tuple[list[Span], list[Span]]:
         """Both sides of an edited line, cut into the words that stayed and those that did not."""
-        (old, new), gaps = _word_gaps(*self.texts(line))
-        return _spans(old, [gap[:2] for gap in gaps]), _spans(new, [gap[2:] for gap in gaps])
+        return word_spans(*self.texts(line))
 
     @property
     def is_announcement(self) -> bool:
@@ -333,6 +331,11 @@ def _shown(block: Block | None, links: Sequence[str]) -> str:
     targets = links if block.text else block.links
     text = f"[Struck out] {block.text}" if block.kind == STRUCK else block.text
     return " ".join([text, *(f"<{link}>" for link in targets)]).strip(" ")
+
+
+def word_spans(old: str, new: str) -> tuple[list[Span], list[Span]]:
+    (left, right), gaps = _word_gaps(old, new)
+    return _spans(left, [gap[:2] for gap in gaps]), _spans(right, [gap[2:] for gap in gaps])
 
 
 def _word_gaps(old: str, new: str) -> tuple[tuple[list[str], list[str]], list[Gap]]:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 # Raise this whenever extraction gives different blocks: stored snapshots are then made again.
 NORMALIZATION_VERSION = "v3"
+# Raise this whenever the same two versions would give a different diff or count.
+DIFF_VERSION = "v3"
 SNIPPET_LENGTH = 280
 HEADING_KINDS = frozenset(("h1", "h2", "h3", "h4", "h5", "h6"))
 # The kind of a block that holds the text struck out of the line before it.
