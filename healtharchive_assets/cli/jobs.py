@@ -61,6 +61,7 @@ def shard_name(typed: str) -> str:
 def create_job(source: Source, year: Year = None) -> None:
     """Queue one crawl of a whole source."""
     from healtharchive_assets.crawl import opening
+    from healtharchive_assets.history.dates import other_year_warning
     from resources.campaign import agenda
     from resources.campaign.code_location import request_reload
     from resources.ledger.database import now
@@ -70,6 +71,8 @@ def create_job(source: Source, year: Year = None) -> None:
         archive, archive.known_source(source), year or now().year, "site", "site", {}
     )
     request_reload(archive)
+    if warning := other_year_warning(shard.year):
+        note(warning)
     result(f"Created job {shard.id} ({shard.key}).")
     waiting = (
         "a running daemon starts it"

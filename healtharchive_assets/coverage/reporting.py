@@ -14,6 +14,7 @@ from healtharchive_assets.coverage.outcomes import OUTCOMES, build_outcomes, sec
 from healtharchive_assets.crawl.opening import open_fill
 from resources.access import blocklist
 from resources.access.redaction import redact_values
+from healtharchive_assets.history.dates import capture_dates, describe_dates
 from resources.archive import Archive
 from resources.campaign.readiness import edition_status, review_shard, sharp_fall
 from resources.crawlers.spec import OTHER_SHARD
@@ -53,6 +54,7 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
         archive.lake.publish(draft)
         members = _review(archive, edition, generation, summary)
         summary["sharp_fall"] = sharp_fall(summary["pages"], summary["previous"], archive.settings)
+        summary["captured"] = capture_dates(generation, edition, members)
         summary["source_name"] = archive.source(edition.source).name
         summary["shards"] = [_describe(shard) for shard in members]
         summary["copies"] = copies.tally(ledger, [shard.folder for shard in members])
@@ -80,6 +82,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["text"] = markdown_text
+    environment.globals["dates"] = describe_dates
     return environment
 
 

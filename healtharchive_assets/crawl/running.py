@@ -10,6 +10,9 @@ from filelock import FileLock
 
 from healtharchive_assets.crawl.leads import build_spec, prime
 from healtharchive_assets.crawl.supervisor import CrawlFailedError, StorageFaultError, Supervisor
+from healtharchive_assets.history.dates import other_year_warning
+from healtharchive_assets.history.remote import HISTORY
+from healtharchive_assets.history.running import fetch_history
 from resources.archive import Archive, Report, no_report
 from resources.crawlers.backend import Job
 from resources.crawlers.containers import ENGINE_ERRORS, remove_survivor
@@ -93,6 +96,12 @@ def _run_and_record(
 def _run(
     archive: Archive, shard: Shard, held: Claim, say: Callable[[str], None], report: Report
 ) -> None:
+    if shard.kind == HISTORY:
+        stop_reason = fetch_history(archive, shard, held, say, report)
+        finish_as_it_is(archive, shards.get(archive.ledger, shard.id), stop_reason)
+        return
+    if warning := other_year_warning(shard.year):
+        say(warning)
     spec = build_spec(archive, shard)
     job = Job(shard.id, archive.work_folder(shard), archive.settings)
     job.work.mkdir(exist_ok=True)
