@@ -58,7 +58,7 @@ WITH keyed AS NOT MATERIALIZED (
 SELECT r.capture_id, r.shard_id, r.url, r.capture_backend, r.warc_path, r.warc_offset,
     r.warc_length, best.original_id, o.warc_path AS body_path, o.warc_offset AS body_offset,
     o.warc_length AS body_length, o.payload_bytes AS saved_bytes,
-    coalesce(r.mime_type, o.mime_type) AS mime_type, r.status_code
+    coalesce(r.mime_type, o.mime_type) AS mime_type, r.status_code, r.request_key
 FROM r LEFT JOIN best USING (capture_id) LEFT JOIN keyed o ON o.capture_id = best.original_id
 ORDER BY r.capture_id
 """
@@ -127,6 +127,8 @@ def draft_revisits(
 
 
 def _may_be_page(pair: Row) -> bool:
+    if pair["request_key"] and pair["capture_backend"] == "browser":
+        return False
     media_type = pair["mime_type"] or ""
     never = ("image/", "font/", "video/", "audio/", "text/css", "text/javascript")
     if media_type in (*HTML_TYPES, PDF_TYPE) or (pair["status_code"] or 0) >= 300:

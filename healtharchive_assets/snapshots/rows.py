@@ -130,7 +130,14 @@ class Rows:
             "warc_record_id": record.headers.get("warc-record-id"),
         }
 
-    def add_capture(self, capture_id: int, shared: Row, record: Record, message: Message) -> None:
+    def add_capture(
+        self,
+        capture_id: int,
+        shared: Row,
+        record: Record,
+        message: Message,
+        request_key: str | None = None,
+    ) -> None:
         headers = record.headers
         digest = headers.get("warc-payload-digest")
         if not digest and record.type != "revisit" and len(record.block) == record.block_size:
@@ -148,6 +155,7 @@ class Rows:
                 "refers_to_timestamp": parse_date(headers.get("warc-refers-to-date", "")),
                 "refers_to_record_id": headers.get("warc-refers-to"),
                 "not_modified": "server-not-modified" in headers.get("warc-profile", ""),
+                "request_key": request_key,
             }
         )
 

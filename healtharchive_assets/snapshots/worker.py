@@ -29,6 +29,7 @@ from resources.warc.payload import (
     parse_message,
 )
 from resources.warc.reader import CAPTURE_TYPES, Damage, Record
+from resources.warc.requests import with_requests
 from resources.warc.stored import Place, read_record
 
 MEMORY_LIMIT_BYTES = 2 * 2**30
@@ -91,14 +92,15 @@ class _Reading:
     def _stretch(self, stretch: Stretch) -> Iterator[None]:
         rows, path = self._rows, stretch.path
         with reader.mapped(self._task.settings.archive_root / path) as buffer:
-            for found in reader.scan(buffer, MAX_DECODED_BYTES, stretch.start, stretch.end):
+            records = reader.scan(buffer, MAX_DECODED_BYTES, stretch.start, stretch.end)
+            for found, request_key in with_requests(records):
                 if isinstance(found, Damage):
                     rows.add_problem(path, found.offset, found.url, found.reason)
                     continue
                 if found.flaw:
                     rows.add_problem(path, found.offset, found.url or None, found.flaw)
                 if found.type in CAPTURE_TYPES and found.offset in stretch.ordinals:
-                    self._capture(found, stretch)
+                    self._capture(found, stretch, request_key)
                     yield
                 elif found.type in (*CAPTURE_TYPES, ""):
                     reason = "the file has changed since it was sealed"
@@ -106,15 +108,17 @@ class _Reading:
                         path, found.offset, None, reason if found.type else "the record has no type"
                     )
 
-    def _capture(self, record: Record, stretch: Stretch) -> None:
+    def _capture(self, record: Record, stretch: Stretch, request_key: str | None) -> None:
         number = capture_id(stretch.serial, stretch.ordinals[record.offset])
         message = parse_message(record)
         shared = self._rows.describe(record, message, stretch.path, stretch.backend)
-        self._rows.add_capture(number, shared, record, message)
+        self._rows.add_capture(number, shared, record, message, request_key)
         if not record.url:
             self._rows.add_problem(stretch.path, record.offset, None, "the record has no URL")
         elif shared["normalized_url_group"] is None and record.url.lower().startswith("http"):
             self._rows.add_problem(stretch.path, record.offset, record.url, "the URL is malformed")
+        elif request_key and stretch.backend == "browser":
+            return  # What a page's script posted for is no version of the page at that URL.
         elif record.type != "revisit" and "snapshots" in self._task.outputs:
             self._page(number, shared, message, record, message)
 
