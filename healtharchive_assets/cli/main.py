@@ -15,6 +15,7 @@ from healtharchive_assets.cli import (
     diagnosis,
     entries,
     exporting,
+    history,
     image,
     jobs,
     preservation,
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 for module in (
     archiving,
+    history,
     serving,
     exporting,
     entries,
