@@ -42,6 +42,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "refers_to_timestamp": TIME,
         "refers_to_record_id": TEXT,
         "not_modified": FLAG,
+        "request_key": TEXT,
     },
     "revisits": {
         "capture_id": ID,
