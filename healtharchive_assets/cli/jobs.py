@@ -7,7 +7,6 @@ import typer
 from healtharchive_assets.cli.archiving import Year, take_in_and_index
 from healtharchive_assets.cli.console import note, open_archive, result, show_table
 from resources.errors import UserError
-from resources.ledger import lifecycle
 from resources.text.plain_text import counted
 
 if TYPE_CHECKING:
@@ -197,6 +196,7 @@ def show_job(job_id: JobId) -> None:
 @commands.command(rich_help_panel=PANEL)
 def retry_job(job_id: JobId) -> None:
     """Mark a failed job for another crawl, or for indexing again."""
+    from resources.ledger import lifecycle
 
     archive, shard = open_job(job_id)
     shard = lifecycle.retry(archive.ledger, shard)

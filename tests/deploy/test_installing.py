@@ -15,8 +15,14 @@ from tests.support.warcs import response
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_main_commands_work_from_a_clean_install(origin, tmp_path, root, site):
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    # These say where the package came from and where it went.
+    local = ("RECORD", "direct_url.json", "uv_cache.json", "uv_build.json", "healtharchive")
+    return {path.relative_to(folder): path.read_bytes() for path in files if path.name not in local}
+
+
+def test_the_main_commands_work_from_a_clean_install(tmp_path, root, site):
     uv = Path(sys.executable).with_name("uv")
     parts.need(
         uv.exists() and (parts.PROJECT / ".git").exists(),
@@ -30,11 +36,28 @@ def test_the_main_commands_work_from_a_clean_install(origin, tmp_path, root, sit
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    if origin == "wheel":
-        call(uv, "build", "--wheel", "--out-dir", tmp_path, parts.PROJECT)
-    package = next(tmp_path.glob("*.whl")) if origin == "wheel" else f"git+{parts.PROJECT.as_uri()}"
+    # The wheel and the git URL install the same files, so one run of the commands tries both.
+    call("git", "clone", "--quiet", parts.PROJECT, "clone")
+    call(
+        "git",
+        "-C",
+        "clone",
+        "checkout",
+        "--quiet",
+        call("git", "-C", parts.PROJECT, "rev-parse", "HEAD").strip(),
+    )
+    call(uv, "build", "--wheel", "--out-dir", tmp_path, "clone")
     call(uv, "venv", "--python", sys.executable, "venv")
-    call(uv, "pip", "install", "--python", "venv/bin/python", package)
+    install, wheel = (
+        (uv, "pip", "install", "--python", "venv/bin/python"),
+        next(tmp_path.glob("*.whl")),
+    )
+    for folder, package in (("wheel", wheel), ("git", f"git+{(tmp_path / 'clone').as_uri()}")):
+        call(*install, "--no-deps", "--target", folder, package)
+    assert contents(tmp_path / "wheel") == contents(tmp_path / "git") != {}
+    call(*install, wheel)
+    recipe = "from resources.crawlers import image; print(image._recipe_folder())"
+    assert (Path(call("venv/bin/python", "-c", recipe).strip()) / "deploy/Dockerfile").exists()
     program, settings = tmp_path / "venv/bin/healtharchive", environment(root)
     site.routes = {"/": page("Measles")}
     (tmp_path / "a.warc").write_bytes(response("http://a.ca/", page("Measles")))

@@ -26,7 +26,7 @@ from resources.archive import Archive
 from resources.campaign import agenda
 from resources.ledger import shards
 from resources.settings import Settings
-from tests.support import warcs
+from tests.support import warcs, warm
 
 COMMAND = str(Path(sys.executable).with_name("healtharchive"))
 STAGES = {
@@ -95,14 +95,7 @@ def environment(root, **settings):
 
 
 def run(root, *arguments, succeeds=True, stdin="", **settings):
-    done = subprocess.run(
-        [COMMAND, *map(str, arguments)],
-        env=environment(root, **settings),
-        input=stdin,
-        capture_output=True,
-        text=True,
-        timeout=400,
-    )
+    done = warm.run([COMMAND, *map(str, arguments)], environment(root, **settings), stdin, 400)
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
     return done
