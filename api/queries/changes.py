@@ -16,14 +16,14 @@ from api.schemas.changes import (
     QuoteSchema,
 )
 from api.service import View
-from healtharchive_assets.changes.comparison import DIFF_VERSION, Comparison
+from healtharchive_assets.changes.comparison import DIFF_VERSION, Comparison, compare
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import HEADLINES, measure
 from healtharchive_assets.changes.versions import VERSION_COLUMNS, compare_snapshots
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.lake.tables import SCHEMAS
-from resources.reading.page import NORMALIZATION_VERSION
+from resources.reading.page import CONTENT, NORMALIZATION_VERSION
 
 _LONG = ("added_text", "removed_text", "added_words", "removed_words", "lost_words", "gained_words")
 EVENT_COLUMNS = tuple(name for name in SCHEMAS["changes"].names if name not in _LONG)
@@ -128,6 +128,9 @@ def _is_legacy_id_of(view: View, snapshot_id: int, position: int | None) -> bool
 def compare_any(view: View, from_id: int, to_id: int) -> tuple[ChangeCompareSchema, Comparison]:
     require_tracking(view)
     positions = locate(view, from_id), locate(view, to_id)
+    shown_before, shown_after = (
+        view.directory.read(p, ("shown_date",))["shown_date"] for p in positions
+    )
     comparison, (before, after) = (
         comparison_of(view, *positions),
         (describe(view, p) for p in positions),
@@ -148,12 +151,34 @@ def compare_any(view: View, from_id: int, to_id: int) -> tuple[ChangeCompareSche
         "from_capture_timestamp": before["capture_timestamp"],
         "to_capture_timestamp": after["capture_timestamp"],
         "silent_edit": not comparison.is_announcement
-        and bool(after["date_modified"])
-        and after["date_modified"] == before["date_modified"],
+        and bool(shown_after)
+        and shown_after == shown_before,
         "newly_archived": after["is_archived"] and not before["is_archived"],
     }
     told = to_event(view, event).model_copy(update={"from_job_id": before["job_id"]})
     return _answer(told, before, after, comparison), comparison
+
+
+def told_with_diff(
+    view: View, from_id: int | None, to_id: int
+) -> tuple[ChangeEventSchema, Comparison]:
+    """Any two snapshots or, with no `from_id`, one and its predecessor.
+
+    Where the edition recorded this very change, that is the event: it knows the rest of the site.
+    """
+    to_id = int(view.directory.ids[locate(view, to_id)])
+    recorded = event_of(view, to_id, EVENT_COLUMNS)
+    answer, comparison = compare_any(
+        view, from_id or (recorded and recorded["from_snapshot_id"]) or to_id, to_id
+    )
+    if not recorded or recorded["from_snapshot_id"] != answer.event.from_snapshot_id:
+        return answer.event, comparison
+    # What answers in place of a page is no version of it.
+    if recorded["change_type"] == "removed":
+        comparison = compare([line for line in comparison.before if line.region == CONTENT], [])
+    elif recorded["moved_to"] or recorded["change_type"] == "error":
+        comparison = compare([], [])
+    return to_event(view, recorded), comparison
 
 
 def _answer(

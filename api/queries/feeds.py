@@ -9,14 +9,14 @@ from xml.etree import ElementTree
 from api.queries.changes import events_with_ids, list_events, require_tracking
 from api.queries.disclosure import without_quote
 from api.queries.links import change_url, has_frontend, site_url
-from api.queries.news import digest_of
+from api.queries.news import template_edits
 from api.queries.selection import Feed, chosen_editions
 from api.queries.sources import source_name
 from api.schemas.changes import ChangeEventSchema
 from api.service import View
 from resources.errors import NotFoundError
 from resources.news.digest import SiteEdit
-from resources.news.reasons import REASONS, ROUTINE
+from resources.news.reasons import REASONS
 from resources.text.plain_text import printable
 
 ITEMS = 50
@@ -36,7 +36,7 @@ _WORDS = {
         "title": "Modifications relevées par HealthArchive",
         "about": "Modifications des pages de santé publique archivées.",
         "colon": " : ",
-        "site_edit": "Modification de tout le site, sur {pages} pages",
+        "site_edit": "Modification générale, sur {pages} pages",
         "before": "Avant",
         "after": "Après",
     },
@@ -63,11 +63,8 @@ def rss(view: View, feed: Feed, language: str = "en") -> bytes:
         description=words["about"],
         language=language,
     )
-    # An edit of the template leaves every page `unchanged`, so no event would tell of it.
-    if feed == Feed(feed.source, feed.edition_id, latest=True, sort=feed.sort):
-        for edit in (edit for key in editions for edit in digest_of(view, *key).site_edits):
-            if edit.in_template and edit.importance >= ROUTINE:
-                _add_site_edit(view, channel, edit, language)
+    for edit in template_edits(view, feed):
+        _add_site_edit(view, channel, edit, language)
     for event in list_events(view, feed, 0, ITEMS)[1]:
         _add_event(view, channel, event, language)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

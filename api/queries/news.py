@@ -1,12 +1,74 @@
 """An edition's digest and its site edits, as one caller may see them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from api.queries.changes import events_with_ids
+from api.queries.listing import facet_counts, list_page
+from api.queries.selection import Facet, Feed, chosen_editions
+from api.queries.sources import extents
+from api.schemas.changes import ChangeEventSchema
 from api.service import View
 from resources.errors import NotFoundError
-from resources.news.digest import Digest, SiteEdit, digest
+from resources.news.digest import Digest, SiteEdit, Word, digest
+from resources.news.reasons import IMPORTANT, ROUTINE
 
 MAX_SITE_EDITS = 500
+_LEADING = 3
+
+
+@dataclass(frozen=True)
+class FrontPage:
+    """An edition's digest, with its stories as events and its counts as the list would give them."""
+
+    digest: Digest
+    is_first_edition: bool
+    stories: list[ChangeEventSchema]
+    withdrawn: list[ChangeEventSchema]
+    # Those that no story tells already.
+    site_edits: list[SiteEdit]
+    counts: dict[Facet, dict[str, int]]
+
+
+def front_page(view: View, source: str, year: int) -> FrontPage:
+    told, feed = digest_of(view, source, year), Feed(edition_id=view.editions[source, year].id)
+    in_stories = {story.site_edit_id for story in told.stories}
+
+    def words(facet: Facet, chosen: list[Word]) -> dict[str, int]:
+        return facet_counts(view, feed, facet, [each.word for each in chosen])
+
+    return FrontPage(
+        digest=told,
+        is_first_edition=year == min(y for code, y in extents(view) if code == source and y),
+        stories=events_with_ids(view, [story.change_id for story in told.stories]),
+        withdrawn=events_with_ids(view, [story.change_id for story in told.withdrawn]),
+        site_edits=[edit for edit in told.site_edits if edit.site_edit_id not in in_stories],
+        counts={
+            "type": facet_counts(view, feed, "type"),
+            "signal": facet_counts(view, feed, "signal"),
+            "lost": words("lost", told.words_lost),
+            "gained": words("gained", told.words_gained),
+        },
+    )
+
+
+def leading(view: View) -> list[ChangeEventSchema]:
+    """The first few important changes in every source's latest edition."""
+    if not view.settings.change_tracking_enabled:
+        return []
+    feed = Feed(sort="importance", min_importance=IMPORTANT)
+    return events_with_ids(view, list_page(view, feed, 0, _LEADING, fold=True).change_ids)
+
+
+def template_edits(view: View, feed: Feed) -> list[SiteEdit]:
+    """Those worth telling, if the selection is of whole editions.
+
+    They leave every page `unchanged`, so a list of changes would otherwise never show them.
+    """
+    if feed != Feed(feed.source, feed.edition_id, feed.latest, sort=feed.sort):
+        return []
+    edits = (e for key in chosen_editions(view, feed) for e in digest_of(view, *key).site_edits)
+    worth_telling = (edit for edit in edits if edit.in_template and edit.importance >= ROUTINE)
+    return sorted(worth_telling, key=lambda edit: -edit.importance)
 
 
 def digest_of(view: View, source: str, year: int, limit: int = 10) -> Digest:

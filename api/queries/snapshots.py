@@ -85,6 +85,11 @@ def detail(view: View, snapshot_id: int) -> SnapshotDetailSchema:
     )
 
 
+def is_ocr(view: View, snapshot_id: int) -> bool:
+    row = view.directory.read(locate(view, snapshot_id), ("text_source",))
+    return bool(row["text_source"] == "ocr")
+
+
 def captures_of_page(view: View, position: int) -> Array:
     found = view.directory.same_page(position)
     return found[view.visible[found]]

@@ -1,11 +1,10 @@
 """Whether what a snapshot says is still what its page says, as far as the archive knows."""
 
-from api.queries.snapshots import captures_of_page, event_of
+from api.queries.snapshots import MAX_TIMELINE, captures_of_page, event_of
 from api.schemas.archive import StandingSchema
 from api.service import View, moment_at
 
 _COLUMNS = ("from_snapshot_id", "change_type", "content_changed", "moved_to")
-_MAX_LATER_CAPTURES = 1000
 
 
 def standing(view: View, snapshot_id: int) -> StandingSchema | None:
@@ -14,28 +13,27 @@ def standing(view: View, snapshot_id: int) -> StandingSchema | None:
     position = directory.position_of(snapshot_id)
     if position is None or not view.visible[position]:
         return None
-    captures = captures_of_page(view, position).tolist()
-    since = captures[captures.index(position) :][-_MAX_LATER_CAPTURES:]
-    is_back = False
-    for later in reversed(since):
-        later_id = int(directory.ids[later])
-        event = event_of(view, later_id, _COLUMNS)
-        if event is None:
+    is_later, is_back = True, False
+    for each in captures_of_page(view, position)[::-1][:MAX_TIMELINE]:
+        is_later = is_later and each != position
+        event = event_of(view, int(directory.ids[each]), _COLUMNS)
+        if event is None or event["change_type"] in ("unchanged", "error"):
             continue
-        kind = event["change_type"]
-        if kind == "removed" and not is_back:
+        if event["change_type"] == "removed" and not is_back:
             state = "withdrawn"
-        elif kind == "moved" and event["moved_to"] and not is_back:
+        elif event["change_type"] == "moved" and event["moved_to"] and not is_back:
             state = "moved"
-        elif event["content_changed"] and later != position:
+        elif not is_later:
+            return None
+        elif event["content_changed"]:
             state = "superseded"
         else:
-            is_back = is_back or kind == "restored"
+            is_back = True
             continue
         return StandingSchema(
             state=state,
-            capture_date=moment_at(directory, later).date(),
-            snapshot_id=later_id,
+            capture_date=moment_at(directory, each).date(),
+            snapshot_id=int(directory.ids[each]),
             moved_to=event["moved_to"],
         )
     return None

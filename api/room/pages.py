@@ -1,59 +1,28 @@
-"""The reading room's routes."""
+"""The reading room's routes. Those about changes are in `change_pages`."""
 
-from collections.abc import Callable, Coroutine
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Form, Query, Request, Response
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
-from fastapi.routing import APIRoute
-from pydantic import BeforeValidator
-from starlette.concurrency import run_in_threadpool
 
 from api import access
-from api.access import SESSION_COOKIE, SESSION_LIFE, ContentView, IndexView, RateLimitedError
-from api.queries import changes, entries, search, snapshots, sources
+from api.access import SESSION_COOKIE, SESSION_LIFE, ContentView, IndexView
+from api.queries import entries, news, search, snapshots, sources
 from api.queries.selection import Feed
+from api.queries.standing import standing
+from api.room import change_pages, citations
+from api.room.error_pages import WithErrorPages
+from api.room.filters import BLANK, Text, feed_query
 from api.room.rendering import language_of, render, stylesheet
 from api.routers.parameters import MEDIA_TYPES, Page
-from api.schemas.changes import ChangeType, Signal
-from healtharchive_assets.changes.rendering import hunks, sides
-from resources.errors import NotFoundError, UserError
 from resources.ledger import users
 from resources.search import searching
 
 PAGE_SIZE = 20
-MAX_DIFF_HUNKS = 500
-# A form sends its empty fields too.
-_BLANK = BeforeValidator(lambda value: value or None)
-Text = Annotated[str, Query(max_length=256)]
 
-
-class _WithErrorPages(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def handle_or_explain(request: Request) -> Response:
-            try:
-                return await handle(request)
-            except (UserError, RequestValidationError, RateLimitedError) as error:
-                status = (
-                    404
-                    if isinstance(error, NotFoundError)
-                    else 429
-                    if isinstance(error, RateLimitedError)
-                    else 400
-                )
-                view = await run_in_threadpool(
-                    access.make_view, request, request.cookies.get(SESSION_COOKIE), "index"
-                )
-                return render(request, view, "error.html", status, code=str(status))
-
-        return handle_or_explain
-
-
-router = APIRouter(include_in_schema=False, route_class=_WithErrorPages)
+router = APIRouter(include_in_schema=False, route_class=WithErrorPages)
+router.include_router(change_pages.router)
 
 
 @router.get("/room.css")
@@ -72,8 +41,8 @@ def search_page(
     language: Text = "",
     media: Text = "",
     sort: Text = "",
-    first: Annotated[date | None, Query(alias="from"), _BLANK] = None,
-    last: Annotated[date | None, Query(alias="to"), _BLANK] = None,
+    first: Annotated[date | None, Query(alias="from"), BLANK] = None,
+    last: Annotated[date | None, Query(alias="to"), BLANK] = None,
     page: Page = 1,
 ) -> Response:
     asked = searching.Request(
@@ -96,6 +65,9 @@ def search_page(
         view,
         "search.html",
         found=found,
+        standings={hit.id: standing(view, hit.id) for hit in found.results} if found else {},
+        read_by_ocr={h.id for h in found.results if snapshots.is_ocr(view, h.id)} if found else (),
+        leading=[] if found else news.leading(view),
         filtered=filtered,
         sources=held,
         stats=sources.stats(view),
@@ -105,91 +77,42 @@ def search_page(
 @router.get("/pages/{snapshot_id}")
 def timeline_page(request: Request, view: IndexView, snapshot_id: int) -> Response:
     snapshot, timeline = snapshots.detail(view, snapshot_id), snapshots.timeline(view, snapshot_id)
-    return render(request, view, "timeline.html", snapshot=snapshot, timeline=timeline)
+    followed = Feed(snapshot.source_code, url=timeline.normalized_url_group)
+    return render(
+        request,
+        view,
+        "timeline.html",
+        snapshot=snapshot,
+        timeline=timeline,
+        standing=standing(view, snapshot.id),
+        feed_query=view.settings.change_tracking_enabled and feed_query(followed),
+    )
 
 
 @router.get("/cite/{snapshot_id}")
-def citation_page(request: Request, view: ContentView, snapshot_id: int) -> Response:
-    return render(request, view, "cite.html", snapshot=snapshots.detail(view, snapshot_id))
-
-
-@router.get("/compare")
-def diff_page(
+def citation_page(
     request: Request,
     view: ContentView,
-    before: Annotated[int, Query(alias="from")],
-    after: Annotated[int, Query(alias="to")],
-    layout: Literal["inline", "split"] = "inline",
+    snapshot_id: int,
+    before: Annotated[int | None, Query(alias="from")] = None,
+    form: Annotated[citations.Format | None, Query(alias="format")] = None,
 ) -> Response:
-    answer, comparison = changes.compare_any(view, before, after)
-    found = hunks(comparison)
-    shown = [
-        (h.section, [(line.operation, *sides(comparison, line)) for line in h.lines])
-        for h in found[:MAX_DIFF_HUNKS]
-    ]
-    return render(
-        request,
-        view,
-        "diff.html",
-        answer=answer,
-        hunks=shown,
-        more=len(found) - len(shown),
-        layout=layout,
-    )
-
-
-@router.get("/changes")
-def changes_page(
-    request: Request,
-    view: IndexView,
-    source: Text = "",
-    kind: Annotated[ChangeType | None, Query(alias="type"), _BLANK] = None,
-    signal: Annotated[Signal | None, _BLANK] = None,
-    added: Text = "",
-    removed: Text = "",
-    edition: Annotated[int | None, _BLANK] = None,
-    page: Page = 1,
-) -> Response:
-    changes.require_tracking(view)
-    feed = Feed(
-        source or None,
-        edition,
-        types=[kind] if kind else [],
-        signals=[signal] if signal else [],
-        added=added,
-        removed=removed,
-    )
-    total, events = changes.list_events(view, feed, (page - 1) * PAGE_SIZE, PAGE_SIZE)
-    held = sources.list_sources(view, language_of(request))
-    return render(
-        request,
-        view,
-        "changes.html",
-        total=total,
-        events=events,
-        page=page,
-        size=PAGE_SIZE,
-        sources=held,
-    )
-
-
-@router.get("/editions")
-def editions_page(request: Request, view: IndexView) -> Response:
-    return render(
-        request,
-        view,
-        "editions.html",
-        editions=sources.list_editions(view, None, language_of(request)),
-    )
-
-
-@router.get("/editions/{edition_id}")
-def edition_page(request: Request, view: IndexView, edition_id: int) -> Response:
-    return render(
-        request,
-        view,
-        "edition.html",
-        edition=sources.one_edition(view, edition_id, language_of(request)),
+    """With `from`, it is the change between the two captures that is cited."""
+    captures = [snapshots.detail(view, n) for n in (before, snapshot_id) if n is not None]
+    if before is None:
+        citation = citations.of_capture(view, language_of(request), *captures)
+    else:
+        citation = citations.of_change(view, language_of(request), *captures)
+    if form is None:
+        now = standing(view, captures[-1].id)
+        return render(
+            request, view, "cite.html", citation=citation, captures=captures, standing=now
+        )
+    media_type, extension = citations.FILE_TYPES[form]
+    return Response(
+        citation.written(form),
+        media_type=f"{media_type}; charset=utf-8",
+        headers={"Content-Disposition": f'attachment; filename="{citation.key}.{extension}"'},
     )
 
 

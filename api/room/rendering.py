@@ -1,8 +1,7 @@
 """The templates, in English and French."""
 
-import tomllib
-from datetime import date
-from functools import cache
+import zlib
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,15 @@ import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 
+from api.queries.disclosure import without_quote
+from api.queries.sources import source_name
+from api.room import wording
+from api.room.passages import mark
+from api.room.wording import translations
 from api.schemas.archive import PassageSchema
 from api.service import View
 from healtharchive_assets.changes.comparison import Span
+from resources.news.reasons import IMPORTANT, ROUTINE
 
 _HERE = Path(__file__).parent
 _CHARTS = _HERE.parents[1] / "healtharchive_assets" / "coverage" / "templates"
@@ -34,12 +39,7 @@ TEMPLATES = jinja2.Environment(
 
 @cache
 def stylesheet() -> str:
-    return (_HERE / "room.css").read_text("utf-8") + (_CHARTS / "charts.css").read_text("utf-8")
-
-
-@cache
-def translations(language: str) -> dict[str, Any]:
-    return tomllib.loads((_HERE / "translations" / f"{language}.toml").read_text("utf-8"))
+    return (_CHARTS / "charts.css").read_text("utf-8") + (_HERE / "room.css").read_text("utf-8")
 
 
 def language_of(request: Request) -> str:
@@ -52,44 +52,51 @@ def passage_spans(passage: PassageSchema) -> list[Span]:
     return [Span(passage.text[a:b], bool(n % 2)) for n, (a, b) in enumerate(pairwise(edges))]
 
 
+def page_numbers(page: int, last: int) -> list[int | None]:
+    """The first, the last and those near this one, with None for each gap."""
+    shown = sorted({1, last, *(n for n in range(page - 2, page + 3) if 1 <= n <= last)})
+    numbers: list[int | None] = [1]
+    for previous, number in pairwise(shown):
+        numbers += [None, number] if number > previous + 1 else [number]
+    return numbers
+
+
 def render(
     request: Request, view: View, template: str, status: int = 200, **context: Any
 ) -> HTMLResponse:
     language, root = language_of(request), urlsplit(view.base_url).path
-    words = translations(language)
 
     def link(path: str, /, **query: object) -> str:
         given = {
             name.rstrip("_"): value for name, value in ({"lang": language} | query).items() if value
         }
-        return f"{root}{path}?{urlencode(given)}"
+        return f"{root}{path}?{urlencode(given, doseq=True)}"
 
     def relink(**changes: object) -> str:
         return link(request.url.path, **{**request.query_params, **changes})
 
-    def day(value: date) -> str:
-        return str(words["date"]).format(
-            day=value.day, month=words["months"][value.month - 1], year=value.year
-        )
-
-    def source_name(code: str) -> str:
-        source = view.service.source(code)
-        return (language == "fr" and source.name_fr) or source.name
-
     helpers = {
         "link": link,
         "relink": relink,
-        "day": day,
-        "number": lambda value: f"{value:,}".replace(",", words["thousands"]),
-        "source_name": source_name,
+        "day": partial(wording.day, language),
+        "days": partial(wording.days, language),
+        "number": partial(wording.number, language),
+        "counted": partial(wording.counted, language),
+        "source_name": partial(source_name, view, language=language),
         "passage_spans": passage_spans,
+        "page_numbers": page_numbers,
+        "mark": mark,
+        "without_quote": without_quote,
     }
     page = TEMPLATES.get_template(template).render(
-        t=words,
+        t=translations(language),
         lang=language,
         root=root,
         view=view,
         query=request.query_params,
+        styles_version=zlib.crc32(stylesheet().encode()),
+        IMPORTANT=IMPORTANT,
+        ROUTINE=ROUTINE,
         **helpers,
         **context,
     )
