@@ -27,7 +27,7 @@ _SETTINGS = (
 _DATA_ATTRIBUTE = re.compile(r"data-(?:ajax|json|csv|include|wb-|s|url|file|config)[\w-]*")
 _OTHER_ATTRIBUTES = [name for name in _LOADERS if not name.startswith("data-")]
 _ADDRESS = r"""[^\s"'`<>{}()|]+"""
-_DATA_FILE = re.compile(r"\.(?:(?:geo)?json|[ct]sv)(?:[?#]|$)", re.I)
+DATA_FILE = re.compile(r"\.(?:(?:geo)?json|[ct]sv)(?:[?#]|$)", re.I)
 _HINTS = ("json", "JSON", "csv", "tsv", "fetch(", "jax", ".load(", ".open(", ".get(")
 # A literal that is joined to something else is only part of an address.
 _LITERAL = re.compile(
@@ -80,7 +80,7 @@ def _named_by(node: LexborNode, base: str) -> Iterator[NamedData]:
         address, _, selector = written.partition(" ")
         address, _, anchor = address.partition("#")
         if address and (url := urls.normalise(address, base)) and url != base:
-            is_data = _DATA_FILE.search(url)
+            is_data = DATA_FILE.search(url)
             if is_data or not urls.looks_like_requisite(url):
                 selector = selector.strip() or (f"#{anchor}" if anchor else "")
                 yield NamedData(url, "" if is_data else selector)
@@ -100,7 +100,7 @@ def _references(node: LexborNode) -> Iterator[str]:
             continue
         if value.lstrip().startswith(("{", "[")):
             yield from _in_code(value, is_settings=name.startswith("data-wb-"))
-        elif _DATA_FILE.search(value) or (name in _LOADERS and re.search("[/.]", value)):
+        elif DATA_FILE.search(value) or (name in _LOADERS and re.search("[/.]", value)):
             yield value
 
 
@@ -110,7 +110,7 @@ def _in_code(code: str, is_settings: bool = False) -> Iterator[str]:
     code = code.replace("\\/", "/")
     for found in _LITERAL.finditer(code):
         is_url_setting = is_settings and code.endswith('"url"', 0, found.start())
-        is_file = _DATA_FILE.search(found["url"], 1)
+        is_file = DATA_FILE.search(found["url"], 1)
         if found["call"] or is_url_setting or is_file:
             yield found["url"] + (found["selector"] or "")
 
