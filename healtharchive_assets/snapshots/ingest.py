@@ -1,13 +1,16 @@
 """Reading a sealed shard into the lake. Files that are there already are not read again."""
 
 import hashlib
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from healtharchive_assets.snapshots import revisits
+from healtharchive_assets.snapshots.companions import TEXT_PREFIXES
 from healtharchive_assets.snapshots.pool import run_tasks, worker_count
 from healtharchive_assets.snapshots.rows import Context
+from healtharchive_assets.snapshots.second_pass import SecondPass
 from healtharchive_assets.snapshots.worker import Stretch, Task
 from healtharchive_assets.warcs.sealing import SHARD_WAIT_SECONDS
 from healtharchive_assets.warcs.survey import capture_offsets, read_ordinals
@@ -19,12 +22,13 @@ from resources.lake.tables import TableFile
 from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import claim
 from resources.ledger.shards import Shard
+from resources.reading.documents import ocr
 from resources.reading.page import NORMALIZATION_VERSION
 from resources.storage.files import sha256_of
 from resources.warc.manifest import Manifest, SealedFile, load_manifest, save_manifest
 from resources.warc.reader import READER_VERSION
 
-_TABLES = ("captures", "snapshots", "links", "requisites", "problems")
+_TABLES = ("captures", "snapshots", "links", "requisites", "problems", "deferred")
 _DAMAGED = "damaged"
 _STRETCH_BYTES = 64 * 2**20
 
@@ -36,12 +40,12 @@ def ingest(archive: Archive, shard: Shard, report: Report = no_report) -> dict[s
             raise UserError(f"{shard.key} is not sealed. Materialise its `warc_set` first.")
         lifecycle.start_indexing(archive.ledger, shard)
         try:
-            files_read = _ingest(archive, shard, report)
+            files_read, ocr_deadline = _ingest(archive, shard, report)
         except Exception as error:
             limits = archive.settings.retry_limit, archive.settings.retry_backoff_seconds
             lifecycle.record_failure(archive.ledger, shard, str(error), *limits)
             raise
-    _resolve_waiting_revisits(archive, report)
+    _resolve_waiting(archive, ocr_deadline, report)
     counts = _counts(archive, shard)
     lifecycle.finish_indexing(archive.ledger, shard, counts["snapshots"])
     if shard.status != "indexed":
@@ -88,7 +92,8 @@ def _rules(archive: Archive, shard: Shard) -> tuple[Context, str]:
     return context, hashlib.sha256(repr(made_from).encode()).hexdigest()[:16]
 
 
-def _ingest(archive: Archive, shard: Shard, report: Report) -> int:
+def _ingest(archive: Archive, shard: Shard, report: Report) -> tuple[int, float]:
+    """How many files were read, and the moment at which OCR must stop."""
     manifest = load_manifest(archive.root / shard.folder)
     context, stamp = _rules(archive, shard)
     generation = archive.lake.current()
@@ -103,7 +108,7 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> int:
         share = sum(map(len, offsets.values())) // (
             8 * worker_count(archive.settings.ingest_workers)
         )
-        tasks = []
+        tasks, has_texts = [], bool(unread) and _has_texts(archive.root / shard.folder, manifest)
         for file in unread:
             name, path = f"warc-{file.serial}", archive.root / shard.folder / file.name
             is_whole = sha256_of(path) == file.sha256
@@ -118,14 +123,21 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> int:
                 name, shard.source, shard.year, stamp if is_whole else _DAMAGED, shard.id
             )
             for stretch in _stretches(shard, file, offsets[file.name], min(max(share, 256), 2048)):
-                tasks.append(Task(archive.settings, context, stretch, _outputs(draft, part, shard)))
+                work = replace(stretch, has_texts=has_texts)
+                tasks.append(Task(archive.settings, context, work, _outputs(draft, part, shard)))
         run_tasks(tasks, report)
         if not is_current(f"losses-{shard.id}"):
             _draft_losses(draft, shard, manifest, stamp)
-        captured = [path for task in tasks if (path := task.outputs["captures"]).exists()]
-        _draft_revisits(archive, draft, shard, captured, report)
+        ocr_deadline = time.time() + 1800
+        SecondPass(archive, draft, shard, context, stamp, ocr_deadline, report).run()
         _publish(archive, draft)
-    return len(unread)
+    return len(unread), ocr_deadline
+
+
+def _has_texts(folder: Path, manifest: Manifest) -> bool:
+    listings = (folder / f"{file.name}.ordinals" for file in manifest.with_role("warc"))
+    listed = (path.read_bytes() for path in listings if path.exists())
+    return any(f"\t{prefix}".encode() in lines for lines in listed for prefix in TEXT_PREFIXES)
 
 
 def _damaged(path: Path) -> UserError:
@@ -180,30 +192,21 @@ def _draft_losses(draft: Draft, shard: Shard, manifest: Manifest, stamp: str) ->
         )
 
 
-def _draft_revisits(
-    archive: Archive, draft: Draft, shard: Shard, captured: list[Path], report: Report
-) -> None:
-    generation, (context, rules) = archive.lake.current(), _rules(archive, shard)
-    published = [part for name, part in generation.parts.items() if name not in draft.parts]
-    pairs = (
-        [] if shard.is_excluded else revisits.find_originals(generation, shard, published, captured)
-    )
-    name, stamp = revisits.part_name(shard), revisits.stamp_of(pairs, rules)
-    if name not in generation.parts or generation.parts[name].stamp != stamp:
-        part = draft.begin(name, shard.source, shard.year, stamp, shard.id)
-        run_tasks(revisits.draft_revisits(archive, draft, part, context, pairs), report)
+def _resolve_waiting(archive: Archive, ocr_deadline: float, report: Report) -> None:
+    """What has just been published may be the original that another shard was waiting for.
 
-
-def _resolve_waiting_revisits(archive: Archive, report: Report) -> None:
-    """What has just been published may be the original that another shard was waiting for."""
-    waiting = "SELECT DISTINCT shard_id FROM revisits WHERE original_id IS NULL"
+    Any time that is left for OCR goes to the scans that wait.
+    """
+    waiting = "SELECT shard_id FROM revisits WHERE original_id IS NULL GROUP BY ALL"
+    if ocr.may_begin(ocr_deadline):
+        waiting += f" UNION SELECT shard_id FROM snapshots WHERE text_source = '{ocr.WAITING}'"
     for row in archive.lake.current().rows(waiting):
         shard = shards.get(archive.ledger, row["shard_id"])
         with (
             claim(archive.ledger, shard.claim_name, SHARD_WAIT_SECONDS),
             archive.lake.draft() as draft,
         ):
-            _draft_revisits(archive, draft, shard, [], report)
+            SecondPass(archive, draft, shard, *_rules(archive, shard), ocr_deadline, report).run()
             _publish(archive, draft)
             lifecycle.note_pages(archive.ledger, shard, _counts(archive, shard)["snapshots"])
 

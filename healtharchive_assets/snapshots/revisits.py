@@ -4,18 +4,13 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE, Context, Row
-from healtharchive_assets.snapshots.worker import Revisit, Task
-from resources.archive import Archive
+from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE, Row
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.lake.generation import Generation, Part, quote
 from resources.lake.publishing import Draft
 from resources.lake.tables import TableFile
 from resources.ledger.shards import Shard
-from resources.warc.stored import Place
 
-_PAGE_TABLES = ("snapshots", "links", "requisites", "problems")
-_REVISITS_PER_TASK = 1024
 _EMPTY_DIGESTS = (
     "3I42H3S6NNFQ2MSVX7XZKYAYSCX5QBYJ",
     hashlib.sha1().hexdigest().upper(),
@@ -96,37 +91,15 @@ def stamp_of(pairs: list[Row], rules_stamp: str) -> str:
     return hashlib.sha256(repr((rules_stamp, found)).encode()).hexdigest()[:16]
 
 
-def draft_revisits(
-    archive: Archive, draft: Draft, part: Part, context: Context, pairs: list[Row]
-) -> list[Task]:
-    """Write what is known already, and return the tasks that read the pages."""
+def write_pairs(draft: Draft, part: Part, pairs: list[Row]) -> None:
     with TableFile("revisits", draft.new_file(part, "revisits")) as file:
         file.write_rows(pairs)
     reason = "the original of this revisit is not in the archive; import it to see the body"
     with TableFile("problems", draft.new_file(part, "problems")) as file:
         file.write_rows({**pair, "reason": reason} for pair in pairs if not pair["original_id"])
-    pages = [
-        Revisit(
-            pair["capture_id"],
-            pair["capture_backend"],
-            Place(pair["warc_path"], pair["warc_offset"], pair["warc_length"]),
-            Place(pair["body_path"], pair["body_offset"], pair["body_length"]),
-        )
-        for pair in pairs
-        if pair["original_id"] and _may_be_page(pair)
-    ]
-    return [
-        Task(
-            archive.settings,
-            context,
-            pages[start : start + _REVISITS_PER_TASK],
-            {table: draft.new_file(part, table) for table in _PAGE_TABLES},
-        )
-        for start in range(0, len(pages), _REVISITS_PER_TASK)
-    ]
 
 
-def _may_be_page(pair: Row) -> bool:
+def may_be_page(pair: Row) -> bool:
     if pair["request_key"] and pair["capture_backend"] == "browser":
         return False
     media_type = pair["mime_type"] or ""

@@ -2,43 +2,34 @@
 
 import base64
 import hashlib
-import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from resources.lake.tables import BLOCK, SCHEMAS
+from healtharchive_assets.snapshots.bodies import is_script_traffic, shortfall
+from healtharchive_assets.snapshots.bodies import page_type as page_type
+from healtharchive_assets.snapshots.bodies import read_page as read_page
+from healtharchive_assets.snapshots.completing import Completer, Reading, Served
+from healtharchive_assets.snapshots.page_columns import blocks_column, page_columns
+from resources.lake.tables import SCHEMAS
 from resources.reading import page_state
-from resources.reading.html_page import read_html
-from resources.reading.page import STRUCK, Block, Page, language_of, snippet_of
-from resources.reading.pdf_page import UnreadableError, read_pdf
-from resources.warc.charsets import decode_text
-from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body, is_binary
+from resources.reading.documents import media_types, ocr
+from resources.reading.documents.assembly import digest_block
+from resources.reading.documents.limits import UnreadableError
+from resources.reading.documents.reading import BY_BYTES, true_type
+from resources.reading.page import Block, Page
+from resources.reading.scripted import BROWSER_TEXT, RENDERED
+from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body
 from resources.warc.reader import Record, clean_uri, parse_date
 from resources.web import urls
 
-HTML_TYPES = ("text/html", "application/xhtml+xml")
-PDF_TYPE = "application/pdf"
+HTML_TYPES, PDF_TYPE = media_types.HTML_TYPES, media_types.PDF
 FIDELITY = {"http": "static", "browser": "rendered", "browsertrix": "rendered", "zimit": "rendered"}
-_VAGUE_TYPES = (
-    None,
-    "application/octet-stream",
-    "binary/octet-stream",
-    "no-type",
-    "unknown",
-    "unk",
-)
-_HTML_OPENING = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*<(?:!doctype|!--|html|head|body|title|meta|p|h1|div"
-    rb"|\?xml[^>]*>\s*<(?:!doctype )?html)",
-    re.I,
-)
-# In XHTML these are whole elements; to an HTML parser each would swallow the rest of the page.
-_SELF_CLOSED = re.compile(r"(<(script|style|title|textarea|iframe)(?:\s[^<>]*)?)/>")
 
 Row = dict[str, Any]
 
@@ -54,40 +45,26 @@ class Context:
     ignore_selectors: tuple[str, ...]
 
 
-def page_type(message: Message, url: str, opening: bytes) -> str | None:
-    """The media type to read the response as, or None if it is not a page."""
-    declared, status = message.mime_type, message.status or 200
-    if status == 304:
-        return None
-    if opening.startswith(b"%PDF-") or declared in (PDF_TYPE, "application/x-pdf"):
-        return "text/html" if _HTML_OPENING.match(opening) else PDF_TYPE
-    if declared in HTML_TYPES:
-        return declared
-    if status >= 300:
-        return None if urls.looks_like_requisite(url) else declared or "text/html"
-    return "text/html" if declared in _VAGUE_TYPES and _HTML_OPENING.match(opening) else None
+@dataclass(frozen=True)
+class Response:
+    """A capture with its body. For a revisit, `holder` is the original and `held` is its head."""
 
-
-def read_page(
-    body: bytes, media_type: str, content_type: str, url: str, selectors: tuple[str, ...] = ()
-) -> Page:
-    if not body:
-        return Page()
-    if media_type == PDF_TYPE:
-        return read_pdf(body)
-    if is_binary(body):
-        raise UnreadableError("the body is not text, in any known compression")
-    html = decode_text(body, content_type)
-    return read_html(
-        _SELF_CLOSED.sub(r"\1></\2>", html) if "xhtml" in media_type else html, url, selectors
-    )
+    capture_id: int
+    shared: Row
+    message: Message
+    holder: Record
+    held: Message
+    rendered_html: bytes | None = None
+    # A page links to it, so it is a snapshot whatever its type.
+    is_linked: bool = False
 
 
 class Rows:
     """Collects rows column by column, which Arrow takes in far faster than nested objects."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, completer: Completer | None = None) -> None:
+        """Without a `completer`, a page that needs one is deferred to the second pass."""
+        self._context, self._completer = context, completer
         self._reset()
 
     def _reset(self) -> None:
@@ -95,8 +72,9 @@ class Rows:
         self.captures: list[Row] = []
         self.problems: list[Row] = []
         self._snapshots: list[Row] = []
-        self._blocks: list[Block] = []
-        self._block_ends = [0]
+        self._deferred: list[Row] = []
+        self._blocks: list[list[Block]] = []
+        self._served_blocks: list[list[Block] | None] = []
         self._link_sources: list[int] = []
         self._link_targets: list[str] = []
         self._link_in_content: list[bool] = []
@@ -159,99 +137,129 @@ class Rows:
             }
         )
 
-    def add_snapshot(
-        self, snapshot_id: int, shared: Row, message: Message, holder: Record, held: Message
-    ) -> None:
-        """Add the page, if it is one. `holder` has the body, and `held` is its head."""
+    def defer(self, capture_id: int, rendering: Record | None = None) -> None:
+        place = rendering and {
+            "rendered_offset": rendering.offset,
+            "rendered_length": rendering.length,
+        }
+        self._deferred.append(
+            {"capture_id": capture_id, "shard_id": self._context.shard_id, **(place or {})}
+        )
+
+    def add_snapshot(self, response: Response) -> None:
+        """Add the page or document, if it is one."""
+        shared, message, holder = response.shared, response.message, response.holder
         if shared["normalized_url_group"] is None:
             return
-        stored, url = holder.block[held.body_start :], shared["url"]
-        vague = message.mime_type in _VAGUE_TYPES
-        if not vague and not page_type(message, url, stored[:1024]):
+        stored = holder.block[response.held.body_start :]
+        media_type = _media_type(response, stored[:1024])
+        # A vague label says nothing of what the bytes will be once they are decoded.
+        if not media_type and message.mime_type not in media_types.VAGUE_TYPES:
             return
         if len(holder.block) < holder.block_size:
-            if page_type(message, url, stored[:1024]):
-                raise LimitError(f"the record is larger than {MAX_DECODED_BYTES >> 20} MB")
+            if media_type:
+                self._add_oversized(response, media_type)
             return
-        body, cut_short = decode_body(held, stored)
-        media_type = page_type(message, url, body[:1024])
-        if media_type is None:
-            return
-        fault = _shortfall(holder, held, body, cut_short)
+        body, cut_short = decode_body(response.held, stored)
+        media_type = _media_type(response, body[:1024])
+        if media_type and (body or media_type in (*HTML_TYPES, PDF_TYPE) or _failed(shared)):
+            fault = shortfall(holder, response.held, body, cut_short)
+            self._add_body(response, body, true_type(media_type, body), fault)
+
+    def _add_oversized(self, response: Response, media_type: str) -> None:
+        digest = response.holder.headers.get("warc-payload-digest")
+        if not digest or media_type in (*HTML_TYPES, *media_types.DOCUMENT_TYPES):
+            raise LimitError(f"the record is larger than {MAX_DECODED_BYTES >> 20} MB")
+        page = Page(blocks=[digest_block(digest)], text_source=BY_BYTES)
+        self._add_page(response, Reading(page), media_type, digest.rpartition(":")[2], None)
+
+    def _add_body(
+        self, response: Response, body: bytes, media_type: str, fault: str | None
+    ) -> None:
+        shared, content_type = response.shared, response.message.get("content-type")
+        url = urls.normalise(shared["url"]) or shared["url"]
+        complain = partial(
+            self.add_problem, shared["warc_path"], shared["warc_offset"], shared["url"]
+        )
+        # Whatever an error's body is labelled, it is no document.
+        read_as = (
+            "text/html"
+            if _failed(shared) and media_type not in (*HTML_TYPES, PDF_TYPE)
+            else media_type
+        )
         try:
-            normal, content_type = urls.normalise(url) or url, message.get("content-type")
-            page = read_page(body, media_type, content_type, normal, self._context.ignore_selectors)
+            page = read_page(body, read_as, content_type, url, self._context.ignore_selectors)
         except UnreadableError as error:
             page, fault = Page(), fault or str(error)
+        reading, is_scan = Reading(page), page.text_source == ocr.WAITING
+        served = Served(url, shared["capture_timestamp"], body, content_type, page)
+        if not (fault or _failed(shared)):
+            if self._completer and is_scan:
+                reading = self._completer.scan(served, complain)
+            elif self._completer and read_as in HTML_TYPES:
+                reading = self._completer.web_page(served, response.rendered_html, complain)
+            elif is_scan or page.data:
+                return self.defer(response.capture_id)
         if fault:
-            self.add_problem(shared["warc_path"], shared["warc_offset"], url, fault)
-        if not body and (shared["status_code"] or 200) < 300:
+            complain(fault)
+        if not (body or _failed(shared)):
             fault = fault or "an empty response"
-        row = {**shared, "snapshot_id": snapshot_id, "mime_type": media_type}
-        self._add_page(row, page, message, body, fault)
+        return self._add_page(
+            response, reading, media_type, hashlib.sha256(body).hexdigest(), fault
+        )
 
     def _add_page(
-        self, row: Row, page: Page, message: Message, body: bytes, fault: str | None
+        self, response: Response, reading: Reading, media_type: str, digest: str, fault: str | None
     ) -> None:
-        text = "\n".join([block[1] for block in page.blocks])
+        page, served = reading.page, reading.served
+        row = {**response.shared, "snapshot_id": response.capture_id, "mime_type": media_type}
+        row.update(page_columns(page, response.message.get("content-language")))
         if page.refresh_url and self._group(page.refresh_url) != row["normalized_url_group"]:
             row["redirect_url_group"] = row["redirect_url_group"] or self._group(page.refresh_url)
-        state, reason = page_state.judge(row["status_code"], page, text, row["redirect_url_group"])
-        if fault and state == page_state.OK:
-            state, reason = page_state.ERROR, fault
-        text_hash = hashlib.sha256(text.encode())
-        blocks_hash = text_hash.copy()
-        targets = [" ".join(links) + "-" * (kind == STRUCK) for kind, _, links in page.blocks]
-        blocks_hash.update("\n".join(["", page.title or "", *targets]).encode())
+        state, reason = _state(row, page, fault)
+        if served and served.text_source == page.text_source:
+            served = None
+        if page.text_source in (RENDERED, BROWSER_TEXT):
+            row["capture_fidelity"] = "rendered"
         row.update(
             page_state=state,
             state_reason=reason,
-            title=page.title,
-            snippet=snippet_of(page),
-            language=language_of(page, message.get("content-language"), text),
-            text=text,
-            content_hash=hashlib.sha256(body).hexdigest(),
-            text_hash=text_hash.hexdigest(),
-            blocks_hash=blocks_hash.hexdigest(),
-            date_modified=page.date_modified,
-            is_archived=page.is_archived,
-            translation_url=page.translation_url,
+            content_hash=digest,
             translation_url_group=self._group(page.translation_url),
+            text_source=page.text_source,
+            served_title=served and served.title,
         )
+        self._blocks.append(page.every_block)
+        self._served_blocks.append(served and served.every_block)
         links = page.links
         for target in [target for target in links if "?" in target]:
             in_content, group = links.pop(target), urls.page_group(target, self._context.drop_query)
             links[group] = in_content or links.get(group, False)
         self._snapshots.append(row)
-        self._blocks += page.blocks
-        self._block_ends.append(len(self._blocks))
         self._link_sources += [row["snapshot_id"]] * len(links)
         self._link_targets += links
         self._link_in_content += links.values()
         self._requisites.update(page.requisites if state == page_state.OK else ())
-        self.text_length += len(text)
+        self.text_length += len(row["text"])
 
     def take(self) -> dict[str, pa.Table]:
         """Everything collected so far, by table."""
-        schema = SCHEMAS["snapshots"]
-        flat = pa.Table.from_pylist(
-            self._snapshots, schema.remove(schema.get_field_index("blocks"))
-        )
-        columns = list(zip(*self._blocks, strict=True)) or [(), (), ()]
-        fields = [
-            pa.array(column, field.type) for column, field in zip(columns, BLOCK, strict=True)
-        ]
-        blocks = pa.ListArray.from_arrays(
-            pa.array(self._block_ends, pa.int32()),
-            pa.StructArray.from_arrays(fields, fields=list(BLOCK)),
-        )
+        nested = {
+            "blocks": blocks_column(self._blocks),
+            "served_blocks": _optional(self._served_blocks),
+        }
+        flat = pa.schema(field for field in SCHEMAS["snapshots"] if field.name not in nested)
+        snapshots = pa.Table.from_pylist(self._snapshots, flat)
+        for name, column in nested.items():
+            snapshots = snapshots.append_column(name, column)
         links = [self._link_sources, self._link_targets, self._link_in_content]
         requisites = [
             {"url": url, "surt": urls.surt_key(url), "pages": pages}
             for url, pages in self._requisites.items()
         ]
         tables = {
-            "snapshots": flat.append_column("blocks", blocks),
+            "snapshots": snapshots,
+            "deferred": pa.Table.from_pylist(self._deferred, SCHEMAS["deferred"]),
             "links": pa.table(links, schema=SCHEMAS["links"]),
             "requisites": pa.Table.from_pylist(requisites, SCHEMAS["requisites"]),
             "captures": pa.Table.from_pylist(self.captures, SCHEMAS["captures"]),
@@ -273,17 +281,37 @@ class Rows:
             return datetime(self._context.year, 1, 1)  # noqa: DTZ001
 
 
-def _shortfall(record: Record, message: Message, body: bytes, cut_short: bool) -> str | None:
-    """Why the body is only part of the page, if it is."""
-    ending = body[-2048:].lower()
-    if b"</html>" in ending or b"%%eof" in ending:
-        return None
-    if "warc-segment-number" in record.headers:
-        return "the body continues in other records, which are not joined"
-    if "warc-truncated" in record.headers:
-        return f"the crawler kept only part of the body ({record.headers['warc-truncated']})"
-    declared = message.get("content-length")
-    stored = record.block_size - message.body_start
-    if cut_short or (declared.isdecimal() and 0 < stored == len(body) < int(declared[:18]) - 2):
-        return "the body is cut short"
-    return None
+def _failed(shared: Row) -> bool:
+    return bool((shared["status_code"] or 200) >= 300)
+
+
+def _media_type(response: Response, opening: bytes) -> str | None:
+    message, url = response.message, response.shared["url"]
+    found = page_type(message, url, opening)
+    if response.is_linked:
+        return found or message.mime_type or media_types.BYTES
+    by_browser = response.shared["capture_fidelity"] == "rendered" and not _failed(response.shared)
+    return None if found and by_browser and is_script_traffic(message, url, found) else found
+
+
+def _state(row: Row, page: Page, fault: str | None) -> tuple[str, str | None]:
+    # A scan or an unread file has no text to be judged by.
+    if (
+        row["mime_type"] not in HTML_TYPES
+        and row["status_code"] in (200, None)
+        and not row["text"].strip()
+    ):
+        state, reason = page_state.OK, None
+    else:
+        state, reason = page_state.judge(
+            row["status_code"], page, row["text"], row["redirect_url_group"]
+        )
+    is_hidden_by_fault = state == page_state.OK or reason == page_state.EMPTY
+    return (page_state.ERROR, fault) if fault and is_hidden_by_fault else (state, reason)
+
+
+def _optional(pages: list[list[Block] | None]) -> pa.Array:
+    column = blocks_column([blocks or [] for blocks in pages])
+    return column.take(
+        pa.array([None if b is None else n for n, b in enumerate(pages)], pa.int32())
+    )
