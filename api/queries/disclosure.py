@@ -13,10 +13,17 @@ from resources.access.redaction import redact_values
 from resources.reading.page import Block
 
 _QUOTING = ("number_changes", "quote_before", "quote_after", "quote_section")
+_COUNT = (
+    r"(?:\d+ (?:lines? (?:edited|added|removed|moved)|lignes? (?:modifi|ajout|retir|déplac)ées?)"
+    r"|(?:links changed in|liens modifiés dans) \d+)"
+)
+_COUNTS = re.compile(rf"{_COUNT}(?:, {_COUNT})*")
 
 
 def without_quote(summary: str) -> str:
-    return re.sub(r", [^,]* → .*", "", summary)
+    """The headline and the counts. Whatever else a summary says is taken for a quote."""
+    counts = _COUNTS.search(summary := re.split("[“«]", summary)[0])
+    return summary[: counts.end()] if counts else summary.rstrip(" \xa0:,.")
 
 
 def disclosed(view: View, change: dict[str, Any]) -> dict[str, Any]:

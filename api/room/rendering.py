@@ -20,6 +20,7 @@ from api.schemas.archive import PassageSchema
 from api.service import View
 from healtharchive_assets.changes.comparison import Span
 from resources.news.reasons import IMPORTANT, ROUTINE
+from resources.reading.documents.media_types import FORMATS
 
 _HERE = Path(__file__).parent
 _CHARTS = _HERE.parents[1] / "healtharchive_assets" / "coverage" / "templates"
@@ -95,6 +96,7 @@ def render(
         view=view,
         query=request.query_params,
         styles_version=zlib.crc32(stylesheet().encode()),
+        FORMATS=FORMATS,
         IMPORTANT=IMPORTANT,
         ROUTINE=ROUTINE,
         **helpers,

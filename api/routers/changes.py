@@ -1,6 +1,6 @@
 """Change feeds and comparisons."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
@@ -19,37 +19,68 @@ from api.schemas.changes import (
 )
 
 router = APIRouter(prefix="/api", tags=["changes"])
-Words = Annotated[
-    str | None, Query(max_length=256, description="The page gained, or lost, each of these words.")
-]
-Word = Annotated[
-    str | None,
-    Query(max_length=256, description="A word that the page no longer has, or never had, at all."),
-]
-Value = Annotated[str | None, Query(max_length=2048)]
-ToId = Annotated[int, Query(alias="toSnapshotId", ge=1)]
+_URL_LENGTH = 2048
+ToId = Annotated[int, Query(alias="toSnapshotId", ge=1, description="The later snapshot.")]
+
+
+def _text(description: str, max_length: int = 256, alias: str | None = None) -> Any:
+    return Query(alias=alias, max_length=max_length, description=description)
 
 
 async def _feed(
     days: Days,
     source: SourceCode = None,
-    job_id: Annotated[int | None, Query(alias="jobId", ge=1)] = None,
-    latest: bool = False,
-    include_unchanged: Annotated[bool, Query(alias="includeUnchanged")] = False,
-    types: Annotated[list[ChangeType] | None, Query(alias="type")] = None,
-    signals: Annotated[list[Signal] | None, Query(alias="signal")] = None,
-    url_prefix: Annotated[str | None, Query(alias="urlPrefix", max_length=2048)] = None,
-    added: Words = None,
-    removed: Words = None,
-    sort: ChangeSort = "newest",
-    reason: Value = None,
-    section: Value = None,
-    language: Value = None,
-    lost: Word = None,
-    gained: Word = None,
-    min_importance: Annotated[int | None, Query(alias="minImportance", ge=0, le=100)] = None,
-    site_edit_id: Annotated[int | None, Query(alias="siteEditId", ge=1, le=MAX_ID)] = None,
-    url: Value = None,
+    job_id: Annotated[
+        int | None, Query(alias="jobId", ge=1, description="Only this edition, by its id.")
+    ] = None,
+    latest: Annotated[
+        bool,
+        Query(
+            description="Only each source's latest edition. That is also what you get with no "
+            "source, edition, days or site edit."
+        ),
+    ] = False,
+    include_unchanged: Annotated[
+        bool,
+        Query(
+            alias="includeUnchanged",
+            description="Also list pages that did not change, or could not be captured.",
+        ),
+    ] = False,
+    types: Annotated[
+        list[ChangeType] | None,
+        Query(alias="type", description="Any of these types. `error` is listed only on request."),
+    ] = None,
+    signals: Annotated[
+        list[Signal] | None, Query(alias="signal", description="All of these signals.")
+    ] = None,
+    url_prefix: Annotated[
+        str | None, _text("Only pages whose URL begins with this.", _URL_LENGTH, "urlPrefix")
+    ] = None,
+    added: Annotated[str | None, _text("Each of these words was added to the page.")] = None,
+    removed: Annotated[str | None, _text("Each of these words was removed from the page.")] = None,
+    sort: Annotated[
+        ChangeSort, Query(description="The latest capture first, or the most important change.")
+    ] = "newest",
+    reason: Annotated[str | None, _text("One of the change's `reasons`, such as `dose`.")] = None,
+    section: Annotated[str | None, _text("The page's `siteSection`.", _URL_LENGTH)] = None,
+    language: Annotated[str | None, _text("Only pages in this language, such as `fr`.")] = None,
+    lost: Annotated[str | None, _text("A word that the page no longer has at all.")] = None,
+    gained: Annotated[str | None, _text("A word that the page did not have before.")] = None,
+    min_importance: Annotated[
+        int | None,
+        Query(alias="minImportance", ge=0, le=100, description="Only this importance, or more."),
+    ] = None,
+    site_edit_id: Annotated[
+        int | None,
+        Query(
+            alias="siteEditId",
+            ge=1,
+            le=MAX_ID,
+            description="Only the pages that have this site-wide edit.",
+        ),
+    ] = None,
+    url: Annotated[str | None, _text("Only the page at this URL.", _URL_LENGTH)] = None,
 ) -> Feed:
     return Feed(
         source=source,
@@ -82,6 +113,7 @@ Filters = Annotated[Feed, Depends(_feed)]
 def list_changes(
     view: IndexView, feed: Filters, page: Page = 1, page_size: PageSize = 20
 ) -> ChangeFeedSchema:
+    """What became of each page since its previous capture."""
     enabled = view.settings.change_tracking_enabled
     total, events = (
         changes.list_events(view, feed, (page - 1) * page_size, page_size) if enabled else (0, [])
@@ -93,6 +125,7 @@ def list_changes(
 
 @router.get("/changes/rss", response_class=Response)
 def changes_rss(view: IndexView, feed: Filters, written_in: Language = None) -> Response:
+    """The first 50 changes of the selection, in each source's latest edition."""
     return Response(feeds.rss(view, feed, written_in or "en"), media_type="application/rss+xml")
 
 
@@ -116,7 +149,10 @@ def changes_csv(view: IndexView, feed: Filters, written_in: Language = None) -> 
 def compare_with_previous(
     view: ContentView,
     to_id: ToId,
-    from_id: Annotated[int | None, Query(alias="fromSnapshotId", ge=1)] = None,
+    from_id: Annotated[
+        int | None,
+        Query(alias="fromSnapshotId", ge=1, description="If given, it must be that capture."),
+    ] = None,
 ) -> ChangeCompareSchema:
     """A snapshot against the previous capture of its page."""
     return changes.compare_with_previous(view, to_id, from_id)
@@ -124,7 +160,11 @@ def compare_with_previous(
 
 @router.get("/compare")
 def compare_any(
-    view: ContentView, to_id: ToId, from_id: Annotated[int, Query(alias="fromSnapshotId", ge=1)]
+    view: ContentView,
+    to_id: ToId,
+    from_id: Annotated[
+        int, Query(alias="fromSnapshotId", ge=1, description="The earlier snapshot.")
+    ],
 ) -> ChangeCompareSchema:
     """Any two snapshots."""
     return changes.compare_any(view, from_id, to_id)[0]

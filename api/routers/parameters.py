@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from enum import StrEnum
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query
@@ -10,21 +11,27 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator
 
 from api.schemas.archive import SearchSort, SearchView
-from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE
+from resources.reading.documents.media_types import FORMATS
 from resources.search.searching import Request
 
 MAX_ID = 2**53 - 1
-SourceCode = Annotated[str | None, Query(pattern=r"^[a-z0-9-]{1,16}$")]
-Page = Annotated[int, Query(ge=1, le=MAX_ID)]
-PageSize = Annotated[int, Query(alias="pageSize", ge=1, le=100)]
-Limit = Annotated[int, Query(ge=1, le=500)]
-Offset = Annotated[int, Query(ge=0, le=MAX_ID)]
-Language = Annotated[Literal["en", "fr"] | None, Query(alias="lang")]
-MEDIA_TYPES = {
-    "html": HTML_TYPES,
-    "pdf": (PDF_TYPE,),
-    **{kind: (kind,) for kind in (*HTML_TYPES, PDF_TYPE)},
-}
+SourceCode = Annotated[
+    str | None,
+    Query(pattern=r"^[a-z0-9-]{1,16}$", description="Only this source, by its code, such as `hc`."),
+]
+Page = Annotated[int, Query(ge=1, le=MAX_ID, description="The page of results, from 1.")]
+PageSize = Annotated[
+    int, Query(alias="pageSize", ge=1, le=100, description="How many results a page holds.")
+]
+Limit = Annotated[int, Query(ge=1, le=500, description="The most rows to give.")]
+Offset = Annotated[int, Query(ge=0, le=MAX_ID, description="How many rows to pass over first.")]
+Language = Annotated[
+    Literal["en", "fr"] | None,
+    Query(alias="lang", description="The language to answer in. English is the default."),
+]
+# A family of formats, or one media type.
+MEDIA_TYPES = FORMATS | {kind: (kind,) for kinds in FORMATS.values() for kind in kinds}
+MediaType = StrEnum("MediaType", {name: name for name in MEDIA_TYPES})  # type: ignore[misc]
 
 
 def _plain_date(value: Any) -> Any:
@@ -43,8 +50,12 @@ class DayRange:
 
 
 async def _day_range(
-    first: Annotated[Day | None, Query(alias="from")] = None,
-    last: Annotated[Day | None, Query(alias="to")] = None,
+    first: Annotated[
+        Day | None, Query(alias="from", description="Captured on or after this day, in UTC.")
+    ] = None,
+    last: Annotated[
+        Day | None, Query(alias="to", description="Captured on or before this day, in UTC.")
+    ] = None,
 ) -> DayRange:
     if first and last and first > last:
         fault = {
@@ -61,16 +72,42 @@ Days = Annotated[DayRange, Depends(_day_range)]
 
 async def _search_request(
     days: Days,
-    q: Annotated[str | None, Query(min_length=1, max_length=256)] = None,
+    q: Annotated[
+        str | None,
+        Query(
+            min_length=1,
+            max_length=256,
+            description="Words, a query or a URL. Without it, everything is listed.",
+        ),
+    ] = None,
     source: SourceCode = None,
-    sort: SearchSort = SearchSort.RELEVANCE,
-    view: SearchView = SearchView.SNAPSHOTS,
-    any_status: Annotated[bool, Query(alias="includeNon2xx")] = False,
-    keep_duplicates: Annotated[bool, Query(alias="includeDuplicates")] = False,
-    language: Annotated[str | None, Query(pattern="^[a-z]{2,3}$")] = None,
+    sort: Annotated[
+        SearchSort, Query(description="The best match first, or the latest capture.")
+    ] = SearchSort.RELEVANCE,
+    view: Annotated[
+        SearchView, Query(description="One result for each capture, or for each page.")
+    ] = SearchView.SNAPSHOTS,
+    any_status: Annotated[
+        bool, Query(alias="includeNon2xx", description="Also find redirects and error pages.")
+    ] = False,
+    keep_duplicates: Annotated[
+        bool,
+        Query(
+            alias="includeDuplicates",
+            description="Also list a page's identical captures of the same day.",
+        ),
+    ] = False,
+    language: Annotated[
+        str | None,
+        Query(pattern="^[a-z]{2,3}$", description="Only pages in this language, such as `fr`."),
+    ] = None,
     media_type: Annotated[
-        Literal["html", "pdf", "text/html", "application/xhtml+xml", "application/pdf"] | None,
-        Query(alias="mediaType"),
+        MediaType | None,
+        Query(
+            alias="mediaType",
+            description="Only this media type, or this family of them. `word`, `spreadsheet` and "
+            "`slides` include OpenDocument files, and `spreadsheet` CSV and TSV.",
+        ),
     ] = None,
     page: Page = 1,
     page_size: PageSize = 20,

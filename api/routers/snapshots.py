@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Header, Query, Response
+from fastapi import APIRouter, Depends, Header, Path, Query, Response
 from fastapi.responses import HTMLResponse
 
 from api.access import ContentView, IndexView, rate_limit
@@ -20,7 +20,12 @@ from api.schemas.changes import CompareLiveSchema
 from resources.errors import NotFoundError, UserError
 
 router = APIRouter(prefix="/api", tags=["snapshots"])
-Range = Annotated[str | None, Header(alias="Range")]
+SnapshotId = Annotated[
+    int, Path(description="A snapshot's id, as search gives it. An imported old id works too.")
+]
+Range = Annotated[
+    str | None, Header(alias="Range", description="A part of a file, such as `bytes=0-1023`.")
+]
 
 
 @router.get("/search", dependencies=[Depends(rate_limit("search_rate_limit", "search"))])
@@ -30,35 +35,45 @@ def search_snapshots(view: IndexView, request: SearchRequest) -> SearchResponseS
 
 
 @router.get("/snapshot/{snapshot_id}")
-def snapshot_detail(view: ContentView, snapshot_id: int) -> SnapshotDetailSchema:
+def snapshot_detail(view: ContentView, snapshot_id: SnapshotId) -> SnapshotDetailSchema:
     found = snapshots.detail(view, snapshot_id)
     view.service.tallies.count_use("snapshot_detail_views")
     return found
 
 
 @router.get("/snapshots/raw/{snapshot_id}", response_class=HTMLResponse)
-def raw_snapshot(view: ContentView, snapshot_id: int, wanted: Range = None) -> Response:
-    """The archived page under a banner and a sandbox, its links as they were; or the PDF."""
+def raw_snapshot(view: ContentView, snapshot_id: SnapshotId, wanted: Range = None) -> Response:
+    """The archived page under a banner and a sandbox, its links as they were; or the document."""
     return serving.raw(view, snapshot_id, wanted)
 
 
 @router.get("/snapshots/{snapshot_id}/latest")
 def latest_snapshot(
     view: IndexView,
-    snapshot_id: int,
-    require_html: Annotated[bool, Query(alias="requireHtml")] = True,
+    snapshot_id: SnapshotId,
+    require_html: Annotated[
+        bool, Query(alias="requireHtml", description="Pass over captures that are not web pages.")
+    ] = True,
 ) -> SnapshotLatestSchema:
+    """The latest capture of the same page."""
     return snapshots.latest(view, snapshot_id, require_html)
 
 
 @router.get("/snapshots/{snapshot_id}/timeline")
-def snapshot_timeline(view: IndexView, snapshot_id: int) -> SnapshotTimelineSchema:
+def snapshot_timeline(view: IndexView, snapshot_id: SnapshotId) -> SnapshotTimelineSchema:
+    """Every capture of the same page, oldest first, with what changed in each."""
     return snapshots.timeline(view, snapshot_id)
 
 
 @router.get("/snapshots/{snapshot_id}/compare-live")
 async def compare_live(
-    view: ContentView, response: Response, snapshot_id: int, mode: Literal["main", "full"] = "main"
+    view: ContentView,
+    response: Response,
+    snapshot_id: SnapshotId,
+    mode: Annotated[
+        Literal["main", "full"],
+        Query(description="Compare the page's own content, or all of its text."),
+    ] = "main",
 ) -> CompareLiveSchema:
     """Fetches the page now, from a public address only, and compares."""
     response.headers.update(
@@ -70,10 +85,19 @@ async def compare_live(
 @router.get("/replay/resolve")
 def resolve_replay(
     view: ContentView,
-    job_id: Annotated[int, Query(alias="jobId", ge=1)],
-    url: Annotated[str, Query(min_length=1, max_length=4096)],
-    timestamp: Annotated[str | None, Query(pattern="^[0-9]{14}$")] = None,
+    job_id: Annotated[int, Query(alias="jobId", ge=1, description="The edition to look in.")],
+    url: Annotated[
+        str, Query(min_length=1, max_length=4096, description="The page's original URL.")
+    ],
+    timestamp: Annotated[
+        str | None,
+        Query(
+            pattern="^[0-9]{14}$",
+            description="Prefer the capture nearest this time, as `YYYYMMDDhhmmss` in UTC.",
+        ),
+    ] = None,
 ) -> ReplayResolveSchema:
+    """An edition's capture of a URL, if it has one."""
     if not url.strip():
         raise UserError("The URL is blank.")
     near, edition = cdx.moment_of(timestamp) if timestamp else None, view.edition_with_id(job_id)
