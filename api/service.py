@@ -11,6 +11,7 @@ from limits.strategies import MovingWindowRateLimiter
 
 from api.metrics import SearchMetrics
 from api.tallies import Tallies
+from api.upkeep import Upkeep
 from resources.access.visibility import Visibility, VisibilityRule
 from resources.archive import Archive
 from resources.catalogue.model import Source, unlisted_source
@@ -20,8 +21,8 @@ from resources.lake.row_index import Array, IndexCache, RowIndex
 from resources.ledger import editions
 from resources.ledger.editions import Edition
 from resources.search.directory import Authority, Directory
-from resources.search.index import Searchers
 from resources.settings import Settings
+from resources.upkeep.searchable import CheckedSearchers
 
 log = logging.getLogger(__name__)
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
@@ -49,13 +50,14 @@ class Events(RowIndex):
 class Service:
     def __init__(self, archive: Archive, exposed: bool) -> None:
         self.archive, self.exposed = archive, exposed
-        self.rule, self.searchers = VisibilityRule(archive), Searchers(archive.root)
+        self.rule, self.searchers = VisibilityRule(archive), CheckedSearchers(archive)
         self.directory = IndexCache(Directory, Directory.table)
         self.authority = IndexCache(Authority, Authority.table)
         self.captures = IndexCache(Captures, Captures.table)
         self.revisits = IndexCache(Revisits, Revisits.table)
         self.events = IndexCache(Events, Events.table)
         self.tallies, self.search_metrics = Tallies(archive), SearchMetrics()
+        self.upkeep = Upkeep(archive)
         self.limiter = MovingWindowRateLimiter(MemoryStorage())
         self.live_comparisons = 0
         self._sources: dict[str, Source] = {}

@@ -1,9 +1,11 @@
 """Health, totals, usage and visitors' reports."""
 
+from contextlib import suppress
+
 from fastapi import APIRouter, Depends, Request, Response
 from sqlalchemy.exc import SQLAlchemyError
 
-from api.access import IndexView, Token, make_view, rate_limit
+from api.access import IndexView, Token, make_view, rate_limit, service_of
 from api.queries import sources, status
 from api.schemas.archive import (
     ArchiveStatsSchema,
@@ -12,6 +14,7 @@ from api.schemas.archive import (
     IssueReportReceiptSchema,
     UsageMetricsSchema,
 )
+from resources.storage.checks import DamagedError
 
 router = APIRouter(prefix="/api", tags=["status"])
 
@@ -22,10 +25,12 @@ def health(
     request: Request, response: Response, token: Token, details: bool = False
 ) -> HealthSchema:
     try:
-        view = make_view(request, token, "index")
-        return HealthSchema(
-            status="ok", checks={"db": "ok", **(status.health_details(view) if details else {})}
-        )
+        upkeep = service_of(request).upkeep.checks()
+        checks = {"db": "ok", **upkeep}
+        with suppress(DamagedError):
+            view = make_view(request, token, "index")
+            checks |= status.health_details(view) if details else {}
+        return HealthSchema(status="degraded" if "damaged" in upkeep else "ok", checks=checks)
     except (SQLAlchemyError, OSError):
         response.status_code = 500
         return HealthSchema(status="error", checks={"db": "error"})

@@ -2,16 +2,21 @@
 
 import sys
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from healtharchive_assets.cli.console import note, open_archive, progress_bars, result, show_table
 from healtharchive_assets.cli.jobs import JobId, open_job
+from healtharchive_assets.cli.mended import open_mended_archive
 from resources.errors import UserError
 from resources.storage.files import replacing
 from resources.text.plain_text import counted
+
+if TYPE_CHECKING:
+    from healtharchive_assets.preservation.restoring import Restored
 
 commands = typer.Typer()
 PANEL = "Preservation"
@@ -35,24 +40,42 @@ def verify(
         bool, typer.Option("--repair", help="Mend from a copy that matches its hash.")
     ] = False,
 ) -> None:
-    """Check every sealed file, in the root and on each replica."""
-    from healtharchive_assets.cli.archiving import rebuild_archive
+    """Check every sealed file, in the root and on each replica, and all that is derived."""
     from healtharchive_assets.preservation import fixity
+    from resources.archive import Archive
+    from resources.ledger.ownership import StrangeRootError
+    from resources.upkeep.needs import find_needs
 
-    archive = open_archive()
+    try:
+        archive = open_archive()
+    except StrangeRootError:
+        if not repair:
+            raise
+        archive = Archive(check_ledger=False)
+    archive.ledger.check_integrity()
     with progress_bars() as report:
         audit = fixity.verify(archive, repair, report=report)
+    damaged = find_needs(archive, thorough=True).damaged()
     result(f"Checked {counted(audit.files, 'file')} ({audit.bytes_read:,} bytes).")
+    if audit.cold:
+        result(f"Only the size was checked of {counted(audit.cold, 'file')} in cold storage.")
     rows = [
         {"state": f.state, "where": f.location, "file": f.path, "remedy": f.remedy}
         for f in audit.findings
     ]
+    rows += [
+        {"state": "damaged", "where": "derived data", "file": kind, "remedy": "can be made again"}
+        for kind in damaged
+    ]
     show_table(rows, "Every one is whole." if audit.files else f"{archive.root} holds none yet.")
-    if mended := fixity.mended_shards(archive, audit):
-        rebuild_archive(archive, mended)
-    if audit.outstanding:
+    mended = fixity.mended_shards(archive, audit)
+    if mended or (repair and damaged):
+        from healtharchive_assets.cli.rebuilding import fail_on, rebuild_needed
+
+        fail_on(rebuild_needed(archive, mended))
+    if outstanding := len(audit.outstanding) + (0 if repair else len(damaged)):
         advice = "See each one's remedy." if repair else "Run `healtharchive verify --repair`."
-        raise UserError(f"{len(audit.outstanding):,} need attention. {advice}")
+        raise UserError(f"{outstanding:,} need attention. {advice}")
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -79,31 +102,44 @@ def adopt_replica(location: Location) -> None:
 
 
 @commands.command(rich_help_panel=PANEL)
-def restore(location: Location) -> None:
-    """Make the archive again in an empty root, from a replica."""
-    from healtharchive_assets.cli.archiving import rebuild_archive
+def restore(
+    location: Location,
+    skip_unreadable: Annotated[
+        bool, typer.Option("--skip-unreadable", help="Count files that cannot be read as lost.")
+    ] = False,
+) -> None:
+    """Make the archive again from a replica, or mend a root that has lost its ledger."""
+    from healtharchive_assets.cli.rebuilding import fail_on, rebuild_editions
     from healtharchive_assets.preservation import restoring
+    from resources.settings import load_settings
 
-    archive = open_archive()
-    with progress_bars() as report:
-        restored = restoring.restore(archive, location, report)
-    result(f"Restored {counted(restored.shards, 'shard')} ({counted(restored.files, 'file')}).")
-    if restored.backup_taken_at:
-        result(f"Decisions, sources and blocklist are as of {restored.backup_taken_at}.")
-    else:
-        note(
-            "There was no backup of the ledger: decisions, users, sources and blocklist are not restored."
-        )
-    for line in restored.notes:
-        note(line)
-    for path in restored.lost:
-        note(f"No good copy of {path}.")
-    rebuild_archive(archive)
-    if restored.lost:
+    archive = restoring.open_to_restore(load_settings(), note)
+    failures: list[str] = []
+    with ExitStack() as copying:
+
+        def rebuild(restored: restoring.Restored) -> None:
+            copying.close()
+            _tell_of(restored)
+            failures.extend(rebuild_editions(archive))
+
+        report = copying.enter_context(progress_bars())
+        lost = restoring.restore(archive, location, report, rebuild, skip_unreadable).lost
+    fail_on(failures)
+    if lost:
         raise UserError(
             "Some files are lost. If another replica has them, list both in HEALTHARCHIVE_REPLICAS "
             "and restore again into an empty root."
         )
+
+
+def _tell_of(restored: "Restored") -> None:
+    result(f"Restored {counted(restored.shards, 'shard')} ({counted(restored.files, 'file')}).")
+    if restored.backup_taken_at:
+        result(f"The ledger is that of {restored.backup_taken_at}, with every shard sealed since.")
+    for line in restored.notes:
+        note(line)
+    for path in restored.lost:
+        note(f"No good copy of {path}.")
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -135,7 +171,7 @@ def get_record(
     from healtharchive_assets.preservation import access
     from resources.storage.holdings import sealed_shards
 
-    archive = open_archive()
+    archive = open_mended_archive()
     _deliver(access.find_record(archive, sealed_shards(archive), file, offset, url, time), output)
 
 
@@ -169,8 +205,9 @@ def batch(
 
     if output.exists():
         raise UserError(f"{output} exists already. Remove it, or choose another name.")
+    archive = open_mended_archive()
     with progress_bars() as report:
-        totals = run_batch(open_archive(), function, where, output, report)
+        totals = run_batch(archive, function, where, output, report)
     result(
         f"Wrote {counted(totals['rows'], 'row')} from {counted(totals['records'], 'record')} to {output}."
     )

@@ -8,6 +8,7 @@ import typer
 
 from healtharchive_assets.cli.archiving import PANEL
 from healtharchive_assets.cli.console import note, open_archive, show_table
+from healtharchive_assets.cli.mended import open_mended_archive
 from resources.errors import UserError
 
 commands = typer.Typer()
@@ -73,7 +74,7 @@ def sql(
 
     from resources.lake.tables import SCHEMAS
 
-    with open_archive().lake.current().cursor() as cursor:
+    with open_mended_archive().lake.current().cursor() as cursor:
         try:
             if not query.strip("; \n"):
                 raise duckdb.Error("it is empty")

@@ -21,6 +21,7 @@ from resources.lake.generation import fetch_rows, quote
 from resources.ledger import editions
 from resources.ledger.editions import Edition
 from resources.ledger.ids import IDS_PER_WARC
+from resources.storage.checks import folder_holds, record_folder
 from resources.storage.files import write_atomically
 
 # Files from different shards can share a name, and a collection's folder is flat.
@@ -39,7 +40,11 @@ def build_collection(archive: Archive, edition: Edition) -> dict[str, Any]:
         files = [p.files for p in generation.select(edition.source, edition.year) if p.shard_id]
         stamp = hashlib.sha256(repr((files, patterns.patterns, limit)).encode()).hexdigest()
         saved = folder / f"{name}-zipnum" / "report.json"
-        if saved.exists() and (earlier := json.loads(saved.read_bytes()))["stamp"] == stamp:
+        is_whole = all(
+            (each / saved.name).exists() and folder_holds(each)
+            for each in archive.collection_folders(edition.id)
+        )
+        if is_whole and (earlier := json.loads(saved.read_bytes()))["stamp"] == stamp:
             return {**earlier, "rebuilt": False}
         built = folder / ".store" / f"{name}.{uuid.uuid4().hex[:12]}"
         with generation.cursor() as cursor:
@@ -51,6 +56,7 @@ def build_collection(archive: Archive, edition: Edition) -> dict[str, Any]:
             report = {"stamp": stamp, **_write(archive, cursor, built, name, limit)}
         for layout, link in (("flat", name), ("zipnum", f"{name}-zipnum")):
             write_atomically(built / layout / "report.json", json.dumps(report, indent=1))
+            record_folder(built / layout)
             scratch = folder / f".{uuid.uuid4().hex}"
             scratch.symlink_to(built.relative_to(folder) / layout)
             if (folder / link).is_dir() and not (folder / link).is_symlink():

@@ -18,11 +18,12 @@ from resources.ledger.claims import claim
 from resources.ledger.editions import STAGE_WAIT_SECONDS, Edition
 from resources.search.bitmaps import number_rows
 from resources.search.directory import STATUS_RANK
-from resources.search.index import FOLDER, SCHEMA, open_index
+from resources.search.index import FOLDER, open_index
+from resources.storage.checks import CHECKS_FILE, record_folder, recorded_in
+from resources.upkeep.searchable import NOTHING_TO_INDEX, CheckedSearchers, count, indexed_files
 
 _HEAP_BYTES_PER_THREAD = 160 * 2**20
 _MAX_THREADS = 4
-_MAX_FILES = 60_000
 
 
 def index_edition(archive: Archive, edition: Edition, report: Report = no_report) -> dict[str, int]:
@@ -31,6 +32,7 @@ def index_edition(archive: Archive, edition: Edition, report: Report = no_report
         editions.refreshing(ledger, edition, "search_index"),
         claim(ledger, "the search index", STAGE_WAIT_SECONDS),
     ):
+        _discard_if_damaged(archive)
         generation, index = archive.lake.current(), open_index(archive.root)
         parts = generation.select(edition.source, edition.year)
         wanted = {
@@ -38,42 +40,43 @@ def index_edition(archive: Archive, edition: Edition, report: Report = no_report
             for part in parts
             for path in generation.paths(part, "snapshots")
         }
-        indexed = _indexed_files(index.searcher(), edition)
-        new = [wanted[name] for name in wanted if name not in indexed]
-        added = 0
-        if new or indexed - wanted.keys():
-            added = _update(
-                archive, edition, generation, index, new, indexed - wanted.keys(), report
-            )
-            _publish_authority(archive, edition, generation)
-        elif f"authority-{edition.id}" not in generation.parts:
+        indexed = indexed_files(index.searcher(), edition.id)
+        new, superseded = [wanted[n] for n in wanted if n not in indexed], indexed - wanted.keys()
+        added, folder = 0, archive.root / FOLDER
+        known = recorded_in(folder)
+        if new or superseded:
+            # Until they are recorded again, the files are nobody's to doubt.
+            (folder / CHECKS_FILE).unlink(missing_ok=True)
+            added = _update(archive, edition, generation, index, new, superseded, report)
+        if new or superseded or not known:
+            record_folder(folder, known)
+        if new or superseded or not _has_authority(archive, edition, generation):
             _publish_authority(archive, edition, generation)
     return {"documents": count_documents(archive, edition), "documents_added": added}
 
 
 def count_documents(archive: Archive, edition: Edition) -> int:
-    found = open_index(archive.root).searcher().search(_of_edition(edition), 1, count=True)
-    return int(found.count)  # type: ignore[attr-defined]
+    return count(open_index(archive.root).searcher(), edition.id)
 
 
 def discard_if_damaged(archive: Archive) -> None:
     with claim(archive.ledger, "the search index", STAGE_WAIT_SECONDS):
-        try:
-            open_index(archive.root).searcher().search(tantivy.Query.all_query(), 1)
-        except (ValueError, OSError):
-            shutil.rmtree(archive.root / FOLDER)
+        _discard_if_damaged(archive)
 
 
-def _of_edition(edition: Edition) -> tantivy.Query:
-    return tantivy.Query.term_query(SCHEMA, "edition", str(edition.id), "basic")
+def _discard_if_damaged(archive: Archive) -> None:
+    folder = archive.root / FOLDER
+    is_whole = CheckedSearchers(archive).readable() and (folder / "meta.json").exists()
+    if folder.exists() and not is_whole:
+        for edition in editions.listing(archive.ledger):
+            editions.mark_stale(archive.ledger, edition.source, edition.year, ["search_index"])
+        shutil.rmtree(folder)
 
 
-def _indexed_files(searcher: tantivy.Searcher, edition: Edition) -> set[str]:
-    """The index is its own record of what it holds, so a crash cannot make the two disagree."""
-    request = {
-        "files": {"terms": {"field": "file", "size": _MAX_FILES, "segment_size": _MAX_FILES}}
-    }
-    return {b["key"] for b in searcher.aggregate(_of_edition(edition), request)["files"]["buckets"]}
+def _has_authority(archive: Archive, edition: Edition, generation: Generation) -> bool:
+    name = f"authority-{edition.id}"
+    unfit = generation.damage.parts | archive.lake.outdated(generation, edition.source)
+    return name in generation.parts and name not in unfit
 
 
 def _update(
@@ -139,8 +142,7 @@ def _documents(
 
 
 def _publish_authority(archive: Archive, edition: Edition, generation: Generation) -> None:
-    if edition.source == ENTRIES_SOURCE:
-        return  # Links from a private page must not show in anyone else's ranking.
+    """The part also tells readers that the index should hold the edition."""
     parts = generation.select(edition.source, edition.year)
     links, snapshots = generation.scan("links", parts), generation.scan("snapshots", parts)
     query = f"""
@@ -149,7 +151,10 @@ def _publish_authority(archive: Archive, edition: Edition, generation: Generatio
             AND snapshot_id IN (SELECT max(snapshot_id) FROM {snapshots} GROUP BY normalized_url_group)
         GROUP BY ALL HAVING target_url_group IN (SELECT normalized_url_group FROM {snapshots}) ORDER BY 1"""
     with archive.lake.draft() as draft, generation.cursor() as cursor:
-        part = draft.begin(f"authority-{edition.id}", edition.source, edition.year)
-        with TableFile("authority", draft.new_file(part, "authority")) as file:
-            file.write_query(cursor.sql(query))
+        stamp = "" if any("snapshots" in part.files for part in parts) else NOTHING_TO_INDEX
+        part = draft.begin(f"authority-{edition.id}", edition.source, edition.year, stamp)
+        # Links from a private page must not show in anyone else's ranking.
+        if edition.source != ENTRIES_SOURCE:
+            with TableFile("authority", draft.new_file(part, "authority")) as file:
+                file.write_query(cursor.sql(query))
         archive.lake.publish(draft)

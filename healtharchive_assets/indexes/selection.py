@@ -10,8 +10,8 @@ from resources.lake.generation import quote
 from resources.search import language
 from resources.search.compiling import compile_query
 from resources.search.directory import Directory
-from resources.search.index import Searchers
 from resources.search.searching import matching_rows
+from resources.upkeep.searchable import CheckedSearchers
 from resources.web import urls
 
 
@@ -46,6 +46,6 @@ def condition_for(
     if search:
         directory = Directory(archive.lake.current())
         query = compile_query(language.parse(search)) or Query.empty_query()
-        found = directory.ids[matching_rows(Searchers(archive.root).current(), directory, query)]
+        found = directory.ids[matching_rows(CheckedSearchers(archive).current(), directory, query)]
         tests.append(f"capture_id IN (SELECT unnest({found.tolist()}::BIGINT[]))")
     return " AND ".join(tests)

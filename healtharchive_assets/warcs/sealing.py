@@ -15,6 +15,7 @@ from resources.errors import UserError
 from resources.ledger import lifecycle, serials, shards
 from resources.ledger.claims import claim
 from resources.ledger.database import now
+from resources.ledger.ownership import require_own_ledger
 from resources.ledger.shards import Shard
 from resources.storage.files import link_or_copy, safe_name, sha256_of
 from resources.warc.manifest import (
@@ -59,6 +60,8 @@ def seal(archive: Archive, shard: Shard) -> Manifest:
                 f"{shard.key} has not finished crawling. "
                 f"Run `healtharchive run-db-job --id {shard.id}` first."
             )
+        # The ledger may have been swapped under a process that has long been running.
+        require_own_ledger(archive.ledger, archive.root)
         if not (folder / MANIFEST).exists():
             _seal_files(archive, shard, folder, work)
         manifest = load_manifest(folder)

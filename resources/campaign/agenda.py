@@ -1,6 +1,7 @@
 """What is due to be done, as the ledger has it. The sensors and the command line both ask here."""
 
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from resources.access import blocklist
@@ -11,11 +12,14 @@ from resources.ledger.claims import live_claims
 from resources.ledger.database import now
 from resources.ledger.editions import STAGES, Edition
 from resources.ledger.shards import Shard
+from resources.upkeep.needs import Cause, find_needs, mark_stages, shard_needs
 from resources.web import urls
 
 _GOVERNMENT = (".canada.ca", ".gc.ca")
 # A copy that is still being made must not be taken for a whole one.
 INBOX_QUIET_SECONDS = 60
+# These wait until all the pages that they compare have been read under the same rules.
+_COMPARING_STAGES = ("changes", "coverage_report")
 
 
 def launch_claim(shard: Shard) -> str:
@@ -25,13 +29,18 @@ def launch_claim(shard: Shard) -> str:
 
 def _idle_shards(archive: Archive, statuses: list[str]) -> list[Shard]:
     """`running` and `indexing` with no claim behind them mean that the process was killed."""
-    found, busy = shards.listing(archive.ledger, statuses=statuses), live_claims(archive.ledger)
+    found = shards.listing(archive.ledger, statuses=statuses)
+    return [shard for shard in _idle(archive, found) if shard.source != ENTRIES_SOURCE]
+
+
+def _idle(archive: Archive, among: list[Shard]) -> list[Shard]:
+    """Those that nobody is working on, and that are not waiting for another try or given up on."""
+    busy = live_claims(archive.ledger)
     return [
         shard
-        for shard in sorted(found, key=lambda shard: (shard.year, shard.id))
-        if shard.source != ENTRIES_SOURCE
-        and not {shard.claim_name, launch_claim(shard)} & busy
-        and (shard.retry_at is None or shard.retry_at <= now())
+        for shard in sorted(among, key=lambda shard: (shard.year, shard.id))
+        if not {shard.claim_name, launch_claim(shard)} & busy
+        and (shard.retry_at <= now() if shard.retry_at else shard.status != "index_failed")
     ]
 
 
@@ -59,22 +68,60 @@ def crawls_due(archive: Archive) -> list[Shard]:
 
 
 def indexing_due(archive: Archive) -> list[Shard]:
-    waiting = _idle_shards(archive, ["completed", "indexing", "index_failed"])
-    return [shard for shard in waiting if shard.status != "index_failed" or shard.retry_at]
+    """Shards that are new, and those whose rows are damaged or were read under other rules."""
+    new = shards.listing(archive.ledger, statuses=["completed", "indexing", "index_failed"])
+    again = [need.shard for need in shard_needs(archive) if need.shard.status == "indexed"]
+    waiting = {shard.id: shard for shard in [*again, *new] if shard.source != ENTRIES_SOURCE}
+    return _idle(archive, list(waiting.values()))
 
 
 def editions_due(archive: Archive) -> list[tuple[Edition, dict[str, str]]]:
-    """Each edition that has stale stages, earliest first, with those stages and their marks."""
+    """Each edition that has stale stages that can run, earliest first, with those and their marks."""
     blocklist.in_force(archive)  # Noticing a new list is what marks the replay indexes.
+    needs = find_needs(archive)
+    mark_stages(archive, needs)
+    if needs.shards_that_are(Cause.DAMAGED):
+        return []
+    stale, outdated = editions.stale_stages(archive.ledger), needs.shards_that_are(Cause.OUTDATED)
+    due = []
+    for edition in editions.listing(archive.ledger):
+        waits = any(s.source == edition.source and s.year <= edition.year for s in outdated)
+        marks = stale.get(edition.id, {})
+        stages = [s for s in STAGES if s in marks and not (waits and s in _COMPARING_STAGES)]
+        if stages and edition.source != ENTRIES_SOURCE:
+            due.append((edition, {stage: marks[stage] for stage in stages}))
+    return due
+
+
+@dataclass(frozen=True)
+class Mending:
+    """What must be made again and belongs to no partition."""
+
+    # Both are of entries.
+    shards: list[Shard]
+    editions: list[Edition]
+    links: bool
+
+    def __bool__(self) -> bool:
+        return bool(self.shards or self.editions or self.links)
+
+
+def mending_due(archive: Archive) -> Mending:
+    needs = find_needs(archive)
+    mark_stages(archive, needs)
     stale = editions.stale_stages(archive.ledger)
-    return [
-        (
-            edition,
-            {stage: stale[edition.id][stage] for stage in STAGES if stage in stale[edition.id]},
-        )
-        for edition in editions.listing(archive.ledger)
-        if edition.id in stale and edition.source != ENTRIES_SOURCE
-    ]
+    # A capture indexes what it has fetched by itself.
+    is_capturing = any(name.startswith("capture ") for name in live_claims(archive.ledger))
+    can_index = not is_capturing and not needs.shards_that_are(Cause.DAMAGED)
+    return Mending(
+        _idle(archive, [n.shard for n in needs.shards if n.shard.source == ENTRIES_SOURCE]),
+        [
+            e
+            for e in editions.listing(archive.ledger, ENTRIES_SOURCE)
+            if can_index and e.id in stale
+        ],
+        needs.links_are_damaged,
+    )
 
 
 def inbox_due(archive: Archive) -> list[Path]:

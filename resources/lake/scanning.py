@@ -52,12 +52,22 @@ def scan_files(table: str, paths: Sequence[Path]) -> str:
     for path in paths:
         alike.setdefault(mark_in(path.stem), []).append(path)
     selects = [_select(table, files) for files in alike.values()]
-    return f"({' UNION ALL '.join(selects)})" if selects else empty_scan(table)
+    return f"({' UNION ALL '.join(selects)})" if selects else _empty_scan(table)
 
 
-def empty_scan(table: str, condition: str = "false") -> str:
+def failing_scan(table: str, message: str) -> str:
+    """Has the table's columns, and stops any query that needs its rows."""
+    # Each column hangs on the error, so that no filter can be settled without meeting it.
+    kinds = {"source": "VARCHAR", "year": "INTEGER"}
+    kinds |= {field.name: _sql_type(field.type) for field in SCHEMAS[table]}
+    columns = ", ".join(f'fault::{kind} AS "{name}"' for name, kind in kinds.items())
+    fault = f"SELECT CASE WHEN random() < 2 THEN error({quote(message)}) ELSE '' END AS fault"
+    return f"(SELECT {columns} FROM ({fault}) WHERE fault <> '')"
+
+
+def _empty_scan(table: str) -> str:
     nulls = ", ".join(_column(field, None) for field in SCHEMAS[table])
-    return f"(SELECT NULL::VARCHAR AS source, NULL::INTEGER AS year, {nulls} WHERE {condition})"
+    return f"(SELECT NULL::VARCHAR AS source, NULL::INTEGER AS year, {nulls} WHERE false)"
 
 
 def as_today(table: str, data: pa.Table, columns: Sequence[str]) -> pa.Table:

@@ -59,7 +59,8 @@ def claim(ledger: Ledger, name: str, wait_seconds: float = 0) -> Iterator[Claim]
         yield held
     finally:
         released.set()
-        ledger.write(claims.delete().where(claims.c.token == held.token))
+        if not _release(held):
+            threading.Thread(target=_keep_releasing, args=(held,), daemon=True).start()
 
 
 def live_claims(ledger: Ledger) -> set[str]:
@@ -94,6 +95,21 @@ def _take(wanted: Claim) -> Mapping[Any, Any] | None:
             )
         )
     return None
+
+
+def _release(held: Claim) -> bool:
+    try:
+        held.ledger.write(claims.delete().where(claims.c.token == held.token))
+    except sa.exc.SQLAlchemyError as error:
+        log.info("Could not release the claim on %s yet: %s", held.name, error)
+        return False
+    return True
+
+
+def _keep_releasing(held: Claim) -> None:
+    """On this machine a claim lasts as long as its process, so an outage must not strand one."""
+    while not _release(held):
+        time.sleep(1)
 
 
 def _keep_alive(held: Claim, released: threading.Event) -> None:

@@ -1,10 +1,11 @@
 """Connecting to the ledger, on SQLite or PostgreSQL, and keeping its schema current."""
 
 import sqlite3
-import time
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +13,40 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from resources.errors import UserError
-from resources.ledger import schema
+from resources.ledger import schema, sqlite_files
+from resources.storage.checks import DamagedError
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 # Dagster has an `alembic_version` of its own, and may share the database.
 VERSION_TABLE = "ledger_version"
 _POSTGRES_WRITE_LOCK = 0x4845414C5448
-_BUSY_SECONDS = 60
+_ORIGINALS_TABLES = {"archive_jobs", "snapshot_changes"}
 
 
 def now() -> datetime:
     return datetime.now(UTC)
 
 
+class LedgerError(UserError):
+    """The ledger is not this archive's whole and current one."""
+
+
+class UnreadableLedgerError(LedgerError, DamagedError, sa.exc.SQLAlchemyError):
+    """Its file is damaged."""
+
+
+class ReadOnlyError(UserError, sa.exc.SQLAlchemyError):
+    """Nothing can be changed in an archive whose root cannot be written to."""
+
+
 class Ledger:
-    def __init__(self, url: str | sa.URL, lease_seconds: float = 90) -> None:
+    def __init__(
+        self, url: str | sa.URL, lease_seconds: float = 90, read_only: bool = False
+    ) -> None:
+        self.is_read_only = read_only
         self.lease_seconds = lease_seconds
         try:
-            self.engine = _engine(sa.make_url(url))
+            self.engine = _engine(sa.make_url(url), read_only)
         except sa.exc.ArgumentError:
             raise UserError(
                 "HEALTHARCHIVE_DATABASE_URL is not a database URL. Write it as "
@@ -41,9 +58,17 @@ class Ledger:
             ) from None
         self.is_sqlite = self.engine.dialect.name == "sqlite"
 
+    def require_writable(self) -> None:
+        if self.is_read_only:
+            raise ReadOnlyError(
+                "The archive's root is read-only, so nothing can be changed. Make it writable, or "
+                "set HEALTHARCHIVE_ARCHIVE_ROOT to another folder."
+            )
+
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """A transaction that no other writer overlaps, so it may read and then write."""
+        self.require_writable()
         with self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -78,11 +103,14 @@ class Ledger:
 
     def migrate(self, folder: Path = MIGRATIONS) -> None:
         known = sorted(path.name[:4] for path in (folder / "versions").glob("[0-9]*.py"))
-        current = self._revision()
+        current = self.revision()
         if current == known[-1]:
             return
         if current is not None and current not in known:
             raise UserError("The ledger was written by a newer HealthArchive. Upgrade this one.")
+        if self.is_read_only:
+            self._work_on_a_copy(folder)
+            return
         # Loading Alembic takes longer than most commands do.
         from alembic import command
         from alembic.config import Config
@@ -93,16 +121,55 @@ class Ledger:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 
-    def _revision(self) -> str | None:
+    def revision(self) -> str | None:
+        """None for a database that is still empty. One of another program is refused untouched."""
         try:
-            if not sa.inspect(self.engine).has_table(VERSION_TABLE):
-                return None
+            tables = self._tables()
         except sa.exc.DatabaseError as error:
             raise UserError(
                 f"Cannot open the ledger at {self.engine.url}: {str(error.orig).strip()}. Check "
                 "that it is reachable and writable, or run `healtharchive restore`."
             ) from None
-        return next(iter(self.values(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))), None)
+        if VERSION_TABLE in tables:
+            return next(
+                iter(self.values(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))), None
+            )
+        if tables & _ORIGINALS_TABLES:
+            raise UserError(
+                f"{self.engine.url} is the original HealthArchive's database, and was left as it "
+                "is. Unset HEALTHARCHIVE_DATABASE_URL, or name an empty database in it; then take "
+                "the old jobs in with `healtharchive register-job-dir`."
+            )
+        if taken := sorted(tables & schema.metadata.tables.keys()):
+            raise UserError(
+                f"{self.engine.url} has another program's table `{taken[0]}`, and was left as it "
+                "is. Unset HEALTHARCHIVE_DATABASE_URL, or name an empty database in it."
+            )
+        return None
+
+    def check_integrity(self) -> None:
+        """Reads all of an SQLite ledger. PostgreSQL looks after its own files."""
+        if self.is_sqlite and (found := self.values(sa.text("PRAGMA integrity_check(1)"))) != [
+            "ok"
+        ]:
+            raise _unreadable(self.engine.url, found[0])
+
+    def _tables(self) -> set[str]:
+        # Our own connections switch a file to WAL, so the first look is through another.
+        path = self.engine.url.database if self.is_sqlite else None
+        seen = sqlite_files.tables_in(Path(path)) if path else None
+        return set(sa.inspect(self.engine).get_table_names()) if seen is None else seen
+
+    def _work_on_a_copy(self, migrations: Path) -> None:
+        """A read-only ledger of an earlier release is brought up to date in a temporary folder."""
+        if not self.is_sqlite:
+            raise ReadOnlyError("The ledger must be upgraded. Run any command on a writable root.")
+        self._scratch = tempfile.TemporaryDirectory(prefix="healtharchive-")
+        copy = Path(self._scratch.name, "ledger.sqlite")
+        sqlite_files.copy(Path(self.engine.url.database or ""), copy)
+        writable = Ledger(sa.URL.create("sqlite", database=str(copy)))
+        writable.migrate(migrations)
+        self.engine = writable.engine
 
 
 def next_number(connection: sa.Connection, sequence: str, first: int = 1) -> int:
@@ -123,28 +190,32 @@ def advance(connection: sa.Connection, sequence: str, used: int) -> None:
         connection.execute(table.update().where(table.c.name == sequence).values(last=used))
 
 
-def _engine(url: sa.URL) -> sa.Engine:
+def _engine(url: sa.URL, read_only: bool) -> sa.Engine:
     if url.get_backend_name() in ("postgres", "postgresql"):
         return sa.create_engine(
             url.set(drivername="postgresql+psycopg2"), pool_pre_ping=True, max_overflow=40
         )
-    engine = sa.create_engine(
-        url, max_overflow=-1, connect_args={"timeout": _BUSY_SECONDS, "isolation_level": None}
-    )
-    sa.event.listen(engine, "connect", _prepare_sqlite)
+    if read_only:
+        # Never pooled: whether someone else is writing to the file is settled at each opening.
+        opener = partial(sqlite_files.open_read_only, Path(url.database or ""))
+        engine = sa.create_engine(url, creator=opener, poolclass=sa.NullPool)
+    else:
+        options = {"timeout": sqlite_files.BUSY_SECONDS, "isolation_level": None}
+        engine = sa.create_engine(url, max_overflow=-1, connect_args=options)
+        sa.event.listen(engine, "connect", sqlite_files.prepare)
+    sa.event.listen(engine, "handle_error", partial(_explain_damage, url))
     return engine
 
 
-def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    connection.execute("PRAGMA foreign_keys = ON")
-    deadline = time.monotonic() + _BUSY_SECONDS
-    # The switch to WAL ignores the busy timeout, and two first commands can race for it.
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.05)
-        else:
-            return
+def _explain_damage(url: sa.URL, context: sa.engine.ExceptionContext) -> None:
+    code = getattr(context.original_exception, "sqlite_errorcode", 0) & 0xFF
+    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        raise _unreadable(url, context.original_exception)
+
+
+def _unreadable(url: sa.URL, cause: object) -> UnreadableLedgerError:
+    path = Path(url.database or "")
+    return UnreadableLedgerError(
+        f"The ledger {path.name} is damaged ({cause}). Put back a whole copy, or run "
+        "`healtharchive restore` with the archive's root or a replica."
+    )

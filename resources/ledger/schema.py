@@ -213,7 +213,7 @@ entries = sa.Table(
     _key("id"),
     _required("run_id", index=True),
     _required("root_id", index=True),
-    _required("identity", index=True),
+    _required("identity"),
     _required("kind"),
     _required("url"),
     _optional("title"),
@@ -222,6 +222,8 @@ entries = sa.Table(
     _optional("warc_serial", sa.BigInteger),
     _required("captured_at", UtcTime),
     _required("details", sa.JSON),
+    # A row of PostgreSQL's usual index holds 2,704 bytes, and a URL may be longer.
+    sa.Index("ix_entries_identity", "identity", postgresql_using="hash"),
 )
 
 entry_topics = sa.Table("entry_topics", metadata, _key("entry_id"), _key("topic"))

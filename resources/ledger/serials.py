@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from resources.ledger.database import Ledger, next_number
+from resources.ledger.database import Ledger, advance, next_number
 from resources.ledger.schema import warcs
 
 
@@ -18,6 +18,7 @@ def register(ledger: Ledger, shard_id: int, sha256: str, size: int) -> int | Non
         held = connection.execute(warcs.select().where(warcs.c.sha256 == sha256)).first()
         if held is not None:
             return int(held.serial) if held.shard_id == shard_id else None
+        advance(connection, "warcs", connection.scalar(sa.func.max(warcs.c.serial)) or 0)
         serial = next_number(connection, "warcs")
         row = {"serial": serial, "sha256": sha256, "shard_id": shard_id, "size": size}
         connection.execute(warcs.insert().values(row))

@@ -6,6 +6,7 @@ import hashlib
 import json
 import zlib
 from datetime import date, datetime
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
@@ -40,15 +41,7 @@ def take(archive: Archive) -> tuple[bytes, str]:
             ]
             for table in tables
         }
-    paths = [
-        *(archive.root / name for name in _FILES),
-        *sorted(archive.root.glob("previews/*/*.jpg")),
-    ]
-    files = {
-        str(path.relative_to(archive.root)): base64.b64encode(path.read_bytes()).decode()
-        for path in paths
-        if path.exists()
-    }
+    files = {n: base64.b64encode(data).decode() for n, data in files_in(archive.root).items()}
     essential = {
         name: [[value for key, value in row.items() if key not in _INCIDENTAL] for row in found]
         for name, found in rows.items()
@@ -59,6 +52,18 @@ def take(archive: Archive) -> tuple[bytes, str]:
     return gzip.compress(
         json.dumps(backup, default=lambda value: value.isoformat()).encode(), 6
     ), fingerprint
+
+
+def files_in(root: Path) -> dict[str, bytes]:
+    """The files of a root that a backup holds, by their paths in it."""
+    paths = [*(root / name for name in _FILES), *sorted(root.glob("previews/*/*.jpg"))]
+    return {str(path.relative_to(root)): path.read_bytes() for path in paths if path.exists()}
+
+
+def is_behind(backup: dict[str, Any], archive: Archive) -> bool:
+    """Whether the archive's own ledger, though old, knows jobs that the backup does not."""
+    theirs = max((row["id"] for row in backup["tables"].get("shards", [])), default=0)
+    return bool(archive.ledger.values(schema.shards.select().where(schema.shards.c.id > theirs)))
 
 
 def parse(content: bytes) -> dict[str, Any] | None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from resources.errors import UserError
-from resources.storage.files import write_atomically
+from resources.storage.files import sha256_of, write_atomically
 
 MANIFEST = "manifest.json"
 
@@ -76,6 +76,10 @@ def parse_manifest(content: bytes) -> Manifest | None:
         return None
     whole = manifest.checksum == _checksum(manifest) and render_manifest(manifest) == content
     return manifest if whole else None
+
+
+def is_as_sealed(folder: Path, manifest: Manifest, name: str) -> bool:
+    return any(f.name == name and f.sha256 == sha256_of(folder / name) for f in manifest.files)
 
 
 def load_manifest(folder: Path) -> Manifest:

@@ -1,0 +1,1 @@
+"""Noticing derived data that is lost, damaged or made under old rules."""
