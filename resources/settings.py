@@ -52,6 +52,11 @@ class Settings(BaseSettings):
     record_cpu_seconds: float = Field(
         60, gt=0, description="A record that takes longer to read is refused."
     )
+    ocr_seconds: float = Field(
+        1800,
+        ge=0,
+        description="Time for recognising scans each time that a shard is read. 0: none.",
+    )
     query_memory_mb: int = Field(
         800, ge=100, description="Memory that DuckDB uses before it spills to `work/`."
     )
