@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from healtharchive_assets.cli.archiving import PANEL
-from healtharchive_assets.cli.console import open_archive, progress_bars, result
+from healtharchive_assets.cli.console import progress_bars, result
+from healtharchive_assets.cli.mended import open_mended_archive
 from resources.errors import UserError
 from resources.text.plain_text import counted
 
@@ -46,7 +47,7 @@ def export(
     from healtharchive_assets.indexes import selection
     from resources.ledger import editions
 
-    archive = open_archive()
+    archive = open_mended_archive(search=bool(search))
     kind = kind or next((k for k in Kind if f".{k}" in output.suffixes), Kind.RELEASE)
     if output.suffix in (".zip", ".gz", ".tar", ".csv", ".parquet") and kind == Kind.RELEASE:
         raise UserError("A data release is a folder. Name one, or a .wacz, .warc.gz or .zim file.")

@@ -192,7 +192,7 @@ def in_force(archive: Archive) -> Blocklist:
     except UserError as error:
         log.error("%s", error)
         return Blocklist(previous, str(error))
-    if patterns != previous:
+    if patterns != previous and not archive.is_read_only:
         for edition in editions.listing(archive.ledger):
             stages = ["replay_index", "coverage_report"]
             editions.mark_stale(archive.ledger, edition.source, edition.year, stages)

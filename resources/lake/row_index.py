@@ -93,6 +93,7 @@ class RowIndex:
 
 
 def files_of(generation: Generation, table: str) -> list[tuple[Part, Path]]:
+    generation.require_whole(table)
     return [
         (part, path) for part in generation.parts.values() for path in generation.paths(part, table)
     ]
