@@ -3,7 +3,11 @@
 import dagster as dg
 
 from healtharchive_assets.changes.assets import build_changes
-from healtharchive_assets.coverage.assets import build_coverage_report
+from healtharchive_assets.coverage.assets import (
+    accept_gap_job,
+    build_coverage_report,
+    fill_gaps_job,
+)
 from healtharchive_assets.crawl.assets import build_crawl, extra_crawl_job, open_edition_job
 from healtharchive_assets.entries.assets import capture_job
 from healtharchive_assets.indexes.assets import build_replay_index, build_search_index
@@ -12,11 +16,12 @@ from healtharchive_assets.preservation.assets import audit_job, build_replicas, 
 from healtharchive_assets.snapshots.assets import build_snapshots
 from healtharchive_assets.warcs.assets import build_warc_set, inbox_job
 from resources.archive import Archive
-from resources.bindings import Watcher, archive_resource
+from resources.bindings import Watcher, archive_resource, column_schema
 from resources.campaign.code_location import shape_of
 from resources.errors import UserError
 from resources.ledger.editions import STAGES
 from resources.settings import Settings
+from sensors.retries import say_when_it_is_retried
 from sensors.schedules import build_schedules
 from sensors.watching import build_sensors
 
@@ -31,6 +36,8 @@ _ASSETS = (
     build_coverage_report,
 )
 _INDEXING = ["warc_set", "snapshots", "replicas"]
+_TABLES = {"snapshots": "snapshots", "changes": "changes", "coverage_report": "coverage"}
+_ON_FAILURE = {say_when_it_is_retried}
 
 
 def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.Definitions:
@@ -38,7 +45,10 @@ def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.De
     shape = shape_of(archive)
     partitions = build_partitions(shape)
     return dg.Definitions(
-        assets=[build(partitions) for build in _ASSETS],
+        assets=[
+            build(partitions).map_asset_specs(_with_columns).with_hooks(_ON_FAILURE)
+            for build in _ASSETS
+        ],
         jobs=[
             dg.define_asset_job(
                 "shard_job", ["crawl", *_INDEXING], description="Crawls and indexes a shard."
@@ -51,9 +61,9 @@ def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.De
             ),
             open_edition_job,
             extra_crawl_job,
-            inbox_job,
-            capture_job,
-            replicate_job,
+            accept_gap_job,
+            fill_gaps_job,
+            *(job.with_hooks(_ON_FAILURE) for job in (inbox_job, capture_job, replicate_job)),
             audit_job,
         ],
         sensors=build_sensors(archive, shape),
@@ -64,6 +74,11 @@ def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.De
         },
         executor=dg.in_process_executor if watcher else _executor(archive.settings),
     )
+
+
+def _with_columns(spec: dg.AssetSpec) -> dg.AssetSpec:
+    table = _TABLES.get(spec.key.to_user_string())
+    return spec.merge_attributes(metadata=column_schema(table)) if table else spec
 
 
 def _executor(settings: Settings) -> dg.ExecutorDefinition:

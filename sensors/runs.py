@@ -1,12 +1,15 @@
 """What Dagster is running already, and failing the runs whose processes have died."""
 
 import time
+from collections.abc import Sequence
+from itertools import takewhile
 
 import dagster as dg
 
 from resources.archive import Archive
 from resources.bindings import RUN_CLAIM
 from resources.ledger import claims
+from resources.settings import Settings
 
 # What a run is about: a partition key, or for other jobs a name of our own.
 SUBJECT_TAG = "healtharchive/subject"
@@ -23,22 +26,39 @@ _CELERY_QUIET_SECONDS = 24 * 3600
 _STARTING_SECONDS = 30
 
 
+def partition_of(run: dg.DagsterRun) -> str | None:
+    return run.tags.get("dagster/partition") or run.tags.get("dagster/asset_partition_range_start")
+
+
 def active_subjects(instance: dg.DagsterInstance) -> set[str]:
     runs = instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED))
-    tags = (SUBJECT_TAG, "dagster/partition", "dagster/asset_partition_range_start")
-    return {run.tags[tag] for run in runs for tag in tags if tag in run.tags}
+    return {name for run in runs for name in (run.tags.get(SUBJECT_TAG), partition_of(run)) if name}
 
 
 def failed_lately(instance: dg.DagsterInstance, subject: str, backoff_seconds: float) -> bool:
     """Each failure in a row doubles the wait before the same work is tried again."""
-    records = instance.get_run_records(dg.RunsFilter(tags={SUBJECT_TAG: subject}), limit=8)
-    failures = next(
-        (n for n, record in enumerate(records) if not record.dagster_run.is_failure_or_canceled),
-        len(records),
-    )
-    return bool(failures) and time.time() < (records[0].end_time or 0) + backoff_seconds * 2 ** (
-        failures - 1
-    )
+    failures = _failures_in_a_row(_latest_runs(instance, subject))
+    wait_seconds = backoff_seconds * 2 ** (len(failures) - 1)
+    return bool(failures) and time.time() < (failures[0].end_time or 0) + wait_seconds
+
+
+def first_wait_seconds(settings: Settings) -> float:
+    """Work that asks nothing of a site is tried again sooner than a crawl."""
+    return settings.retry_backoff_seconds / 10
+
+
+def wait_after_failing(instance: dg.DagsterInstance, subject: str, settings: Settings) -> float:
+    """How long the work will wait once the run that is doing it has failed."""
+    earlier = _failures_in_a_row(_latest_runs(instance, subject)[1:])
+    return first_wait_seconds(settings) * 2.0 ** len(earlier)
+
+
+def _latest_runs(instance: dg.DagsterInstance, subject: str) -> Sequence[dg.RunRecord]:
+    return instance.get_run_records(dg.RunsFilter(tags={SUBJECT_TAG: subject}), limit=8)
+
+
+def _failures_in_a_row(records: Sequence[dg.RunRecord]) -> list[dg.RunRecord]:
+    return list(takewhile(lambda record: record.dagster_run.is_failure_or_canceled, records))
 
 
 def fail_dead_runs(archive: Archive, instance: dg.DagsterInstance) -> list[str]:

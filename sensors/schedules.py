@@ -16,7 +16,7 @@ _RUNNING = dg.DefaultScheduleStatus.RUNNING
 def annual_editions(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Opens every enabled source's edition on 1 January."""
     year = context.scheduled_execution_time.year
-    config = {"year": year, "requested": False}
+    config = {"year": year, "requested": False, "scheduled": True}
     return dg.RunRequest(
         run_key=str(year), run_config={"ops": {"open_editions": {"config": config}}}
     )
@@ -24,7 +24,7 @@ def annual_editions(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
 
 def _extra_crawls(code: str, cron: str) -> dg.ScheduleDefinition:
     def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
-        config = {"source": code, "year": context.scheduled_execution_time.year}
+        config = {"source": code, "year": context.scheduled_execution_time.year, "scheduled": True}
         return dg.RunRequest(run_config={"ops": {"open_extra_crawl": {"config": config}}})
 
     return dg.ScheduleDefinition(

@@ -8,30 +8,47 @@ import dagster as dg
 
 from resources.archive import Archive
 from resources.campaign import agenda
-from resources.campaign.code_location import Shape, request_reload, shape_of
+from resources.campaign.code_location import RELOAD_ADVICE, Shape, require_reload, shape_of
+from resources.campaign.holds import is_held
 from resources.campaign.notifications import send_pending
+from resources.errors import UserError
 from resources.ledger import capture_runs, copies, shards
 from resources.ledger.claims import live_claims
 from resources.ledger.database import now
 from resources.storage import holdings, state_backup
 from resources.storage.replicas import public_name
-from sensors.runs import SUBJECT_TAG, active_subjects, fail_dead_runs, failed_lately
+from sensors.runs import (
+    SUBJECT_TAG,
+    active_subjects,
+    fail_dead_runs,
+    failed_lately,
+    first_wait_seconds,
+)
 
 Requests = Iterator[dg.RunRequest | dg.SkipReason]
 _CAPTURES_AT_ONCE = 2
+_RELOAD_SECONDS = 300
 _BACKUP_EVERY_SECONDS = 600
 
 
 class _Sensors:
     def __init__(self, archive: Archive, loaded: Shape) -> None:
         self._archive, self._loaded = archive, loaded
+        self._first_asked: float | None = None
 
     def load_new_partitions(self, context: dg.SensorEvaluationContext) -> Requests:
         """Reloads the code location when a shard, an edition or a source's cron has been added."""
-        changed = shape_of(self._archive) != self._loaded
-        if changed:
-            request_reload(self._archive)
-        yield dg.SkipReason("Asked for a reload." if changed else "The partitions are current.")
+        if shape_of(self._archive) == self._loaded:
+            yield dg.SkipReason("The partitions are current.")
+            return
+        url = require_reload(self._archive)
+        # A reload makes this object anew, so its still being here shows that none took effect.
+        self._first_asked = self._first_asked or time.monotonic()
+        if time.monotonic() - self._first_asked > _RELOAD_SECONDS:
+            raise UserError(
+                f"The Dagster UI at {url} takes requests to reload, but nothing changes. {RELOAD_ADVICE}"
+            )
+        yield dg.SkipReason(f"The Dagster UI at {url} is reloading.")
 
     def start_crawls(self, context: dg.SensorEvaluationContext) -> Requests:
         """Starts queued shards, retries failed ones when their wait is over, and resumes killed ones."""
@@ -41,7 +58,7 @@ class _Sensors:
             busy |= agenda.hosts_of(archive, shard) if shard.key in active else set()
         for shard in agenda.crawls_due(archive):
             hosts = agenda.hosts_of(archive, shard)
-            if not hosts & busy and shard.key not in active:
+            if not hosts & busy and shard.key not in active and not is_held(shard):
                 busy |= hosts
                 yield from self._partition(shard.key, self._loaded.shard_keys)
 
@@ -133,9 +150,7 @@ class _Sensors:
             yield dg.RunRequest(tags={SUBJECT_TAG: subject}, **more)
 
     def _backing_off(self, context: dg.SensorEvaluationContext, subject: str) -> bool:
-        return failed_lately(
-            context.instance, subject, self._archive.settings.retry_backoff_seconds / 10
-        )
+        return failed_lately(context.instance, subject, first_wait_seconds(self._archive.settings))
 
 
 def build_sensors(archive: Archive, loaded: Shape) -> list[dg.SensorDefinition]:

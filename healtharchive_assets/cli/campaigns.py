@@ -85,10 +85,20 @@ def plan_annual_shards(
 ) -> None:
     """Split each source's edition into shards by language and path."""
     from healtharchive_assets.crawl import planning
+    from healtharchive_assets.history.dates import other_year_warning
     from resources.campaign import agenda
     from resources.campaign.code_location import request_reload
+    from resources.campaign.holds import hold
+    from resources.ledger.database import now
 
     archive = open_archive()
+    if year > now().year:
+        note(
+            f"Warning: {year} has not begun. The daemon starts its shards on 1 January; "
+            "`run-db-job` would crawl one now."
+        )
+    elif warning := other_year_warning(year):
+        note(warning)
     if not apply:
         show_table(
             [
@@ -103,6 +113,8 @@ def plan_annual_shards(
         )
         return result("Add --apply to queue them.")
     opened = planning.open_campaign(archive, year, source, requested=False)
+    if year > now().year:
+        opened = [hold(archive.ledger, shard) for shard in opened]
     request_reload(archive)
     show_table([{"id": shard.id, "shard": shard.key, "status": shard.status} for shard in opened])
     if not all(agenda.may_crawl(archive, shard) for shard in opened):

@@ -17,7 +17,7 @@ from healtharchive_assets.cli.console import note, result
 from healtharchive_assets.cli.instance import dagster_home
 from healtharchive_assets.cli.ports import listen
 from resources.archive import Archive
-from resources.campaign.code_location import LOCATION, address_file
+from resources.campaign.code_location import LOCATION, address_file, room_address_file
 from resources.errors import UserError
 from resources.ledger.claims import claim
 
@@ -39,8 +39,9 @@ def run_services(archive: Archive, host: str, port: int, ui_port: int) -> None:
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         stack.enter_context(claim(archive.ledger, "`healtharchive up` for this archive"))
         commands = _commands(_write_workspace(home, code_port), host, port, ui_port, code_port)
-        address_file(archive).write_text(ui)
-        stack.callback(address_file(archive).unlink, missing_ok=True)
+        for file, address in ((address_file(archive), ui), (room_address_file(archive), api)):
+            file.write_text(address)
+            stack.callback(file.unlink, missing_ok=True)
         is_verbose = archive.settings.log_level.upper() in ("DEBUG", "INFO")
         log = None if is_verbose else stack.enter_context(log_path.open("w"))
         environment = os.environ | {

@@ -13,7 +13,7 @@ from resources.web import urls
 
 _MAX_REDIRECTS = 4
 _ORIGINAL_LINK = re.compile(r'<([^>]+)>;\s*rel="?original"?')
-_FRAMING = ("content-length", "content-encoding", "transfer-encoding")
+_FRAMING = ("content-length", "content-encoding")
 # What an archive that renames no header adds to the site's own.
 _ARCHIVES_OWN = ("memento-datetime", "content-location", "preference-applied")
 
@@ -90,8 +90,9 @@ def _site_headers(remote: OtherArchive, answer: Exchange) -> list[tuple[str, str
             plain.append((name, inner[1] if inner else value))
         elif name.lower() not in _ARCHIVES_OWN and not _ORIGINAL_LINK.search(value):
             plain.append((name, value))
-    told = {name.lower() for name, _ in renamed}
-    if told - {"transfer-encoding"}:
+    # Our own fetch renames this one, which tells only of the way from the archive.
+    renamed = [(name, value) for name, value in renamed if name.lower() != "transfer-encoding"]
+    if told := {name.lower() for name, _ in renamed}:
         # This archive renames the site's headers, but for the two that replay cannot do without.
         plain = [
             (name, value)

@@ -6,7 +6,7 @@ from healtharchive_assets.indexes.replay_index import build_collection
 from healtharchive_assets.indexes.search_index import index_edition
 from healtharchive_assets.partitions import Partitions
 from resources.access import blocklist
-from resources.bindings import ArchiveParam, WatcherParam, markdown_table
+from resources.bindings import ArchiveParam, WatcherParam, about_rows, check_of_each, markdown_table
 from resources.ledger import editions
 
 
@@ -15,7 +15,14 @@ def build_search_index(partitions: Partitions) -> dg.AssetsDefinition:
         partitions_def=partitions.editions,
         deps=[partitions.own_snapshots],
         group_name="edition",
-        check_specs=[dg.AssetCheckSpec("every_snapshot_is_searchable", asset="search_index")],
+        check_specs=[
+            check_of_each(
+                partitions.editions,
+                "search_index",
+                "every_snapshot_is_searchable",
+                "One document for each.",
+            )
+        ],
     )
     def search_index(
         context: dg.AssetExecutionContext, archive: ArchiveParam, watcher: WatcherParam
@@ -25,7 +32,8 @@ def build_search_index(partitions: Partitions) -> dg.AssetsDefinition:
         counts = index_edition(archive, edition, watcher.report)
         snapshots = archive.lake.current().count("snapshots", edition.source, edition.year)
         check = dg.AssetCheckResult(passed=counts["documents"] == snapshots)
-        return dg.MaterializeResult(metadata=counts, check_results=[check])
+        about = about_rows(archive, edition.id, counts["documents"])
+        return dg.MaterializeResult(metadata=counts | about, check_results=[check])
 
     return search_index
 
@@ -41,10 +49,15 @@ def build_replay_index(partitions: Partitions) -> dg.AssetsDefinition:
         context: dg.AssetExecutionContext, archive: ArchiveParam
     ) -> dg.MaterializeResult:
         """An edition as a pywb collection, in CDXJ and ZipNum, less blocked and excessive URLs."""
-        built = build_collection(archive, editions.by_key(archive.ledger, context.partition_key))
+        edition = editions.by_key(archive.ledger, context.partition_key)
+        built = build_collection(archive, edition)
         fault = blocklist.in_force(archive).fault
         return dg.MaterializeResult(
-            metadata={**built, "excessive": markdown_table(built["excessive"][:20])},
+            metadata={
+                **built,
+                "excessive": markdown_table(built["excessive"][:20]),
+                **about_rows(archive, edition.id, built["lines"]),
+            },
             check_results=[dg.AssetCheckResult(passed=not fault, description=fault)],
         )
 

@@ -8,10 +8,17 @@ import dagster as dg
 from healtharchive_assets.partitions import Partitions
 from healtharchive_assets.preservation.fixity import verify
 from healtharchive_assets.preservation.replication import UP, replicate
-from resources.bindings import ArchiveParam, markdown_table
+from resources.archive import Archive
+from resources.bindings import ArchiveParam, about_rows, markdown_table
 from resources.ledger import copies, shards
 
-_CHECK = dg.AssetCheckSpec("every_copy_is_good", asset="replicas")
+# Of the whole archive and not of a partition, since the nightly audit gives results for it too.
+_CHECK = dg.AssetCheckSpec(
+    "every_copy_is_good",
+    asset="replicas",
+    description="There is a replica, and no copy is known to be bad.",
+)
+_NO_REPLICA = "There is no replica, so this disk holds the only copy. Set HEALTHARCHIVE_REPLICAS."
 
 
 def build_replicas(partitions: Partitions) -> dg.AssetsDefinition:
@@ -27,18 +34,29 @@ def build_replicas(partitions: Partitions) -> dg.AssetsDefinition:
         """A shard's sealed files on every replica, each read back and checked."""
         shard = shards.by_key(archive.ledger, context.partition_key)
         results = replicate(archive, [shard])
-        faults = [
-            row
-            for row in copies.faults(archive.ledger)
-            if row["path"].startswith(f"{shard.folder}/")
-        ]
-        passed = not faults and all(result.startswith(UP) for result in results.values())
-        check = dg.AssetCheckResult(passed=passed, severity=dg.AssetCheckSeverity.WARN)
+        fault = _fault(archive) or next(
+            (
+                f"{name} is {result}"
+                for name, result in results.items()
+                if not result.startswith(UP)
+            ),
+            None,
+        )
+        check = dg.AssetCheckResult(
+            passed=not fault, severity=dg.AssetCheckSeverity.WARN, description=fault
+        )
+        about = about_rows(archive, shard.edition_id, len(results))
         return dg.MaterializeResult(
-            metadata={"replicas": len(results), **results}, check_results=[check]
+            metadata={"replicas": len(results), **results, **about}, check_results=[check]
         )
 
     return replicas
+
+
+def _fault(archive: Archive) -> str | None:
+    if faults := copies.faults(archive.ledger):
+        return f"Bad or missing copies: {len(faults):,}. Run `healtharchive verify --repair`."
+    return None if archive.settings.replicas else _NO_REPLICA
 
 
 @dg.op
@@ -56,10 +74,14 @@ def replicate_job() -> None:
 def audit_copies(archive: ArchiveParam) -> Iterator[dg.AssetCheckEvaluation]:
     audit = verify(archive, budget_bytes=archive.settings.audit_budget_mb * 2**20)
     found = markdown_table([asdict(finding) for finding in audit.outstanding[:50]])
+    fault = _fault(archive)
+    is_damaged = audit.outstanding or fault != _NO_REPLICA
     yield dg.AssetCheckEvaluation(
         asset_key=_CHECK.asset_key,
         check_name=_CHECK.name,
-        passed=not audit.outstanding and not copies.faults(archive.ledger),
+        passed=not audit.outstanding and not fault,
+        severity=dg.AssetCheckSeverity.ERROR if is_damaged else dg.AssetCheckSeverity.WARN,
+        description=fault,
         metadata={"files": dg.MetadataValue.int(audit.files), "findings": found},
     )
 

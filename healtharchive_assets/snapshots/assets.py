@@ -4,20 +4,20 @@ import dagster as dg
 
 from healtharchive_assets.partitions import Partitions
 from healtharchive_assets.snapshots.ingest import ingest, list_problems, sample_pages
-from resources.bindings import ArchiveParam, WatcherParam, markdown_table
+from resources.bindings import ArchiveParam, WatcherParam, about_rows, check_of_each, markdown_table
 from resources.ledger import shards
-
-_CHECK = dg.AssetCheckSpec(
-    "every_record_was_read", asset="snapshots", description="No `problems` rows."
-)
 
 
 def build_snapshots(partitions: Partitions) -> dg.AssetsDefinition:
+    spec = check_of_each(
+        partitions.shards, "snapshots", "every_record_was_read", "No `problems` rows."
+    )
+
     @dg.asset(
         partitions_def=partitions.shards,
         deps=["warc_set"],
         group_name="shard",
-        check_specs=[_CHECK],
+        check_specs=[spec],
         kinds={"parquet"},
     )
     def snapshots(
@@ -32,6 +32,9 @@ def build_snapshots(partitions: Partitions) -> dg.AssetsDefinition:
             metadata={"problems": markdown_table(list_problems(archive, shard, 20))},
         )
         sample = markdown_table(sample_pages(archive, shard))
-        return dg.MaterializeResult(metadata={**counts, "sample": sample}, check_results=[check])
+        about = about_rows(archive, shard.edition_id, counts["snapshots"], "snapshots")
+        return dg.MaterializeResult(
+            metadata={**counts, "sample": sample, **about}, check_results=[check]
+        )
 
     return snapshots

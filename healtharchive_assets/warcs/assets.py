@@ -5,18 +5,18 @@ import dagster as dg
 from healtharchive_assets.partitions import Partitions
 from healtharchive_assets.warcs.inbox import import_inbox
 from healtharchive_assets.warcs.sealing import altered_files, seal
-from resources.bindings import ArchiveParam, markdown_table
+from resources.bindings import ArchiveParam, about_rows, check_of_each, markdown_table
 from resources.campaign.code_location import request_reload
 from resources.ledger import shards
 
-_CHECK = dg.AssetCheckSpec(
-    "files_are_present", asset="warc_set", description="Each has its sealed size."
-)
-
 
 def build_warc_set(partitions: Partitions) -> dg.AssetsDefinition:
+    check = check_of_each(
+        partitions.shards, "warc_set", "files_are_present", "Each has its sealed size."
+    )
+
     @dg.asset(
-        partitions_def=partitions.shards, deps=["crawl"], group_name="shard", check_specs=[_CHECK]
+        partitions_def=partitions.shards, deps=["crawl"], group_name="shard", check_specs=[check]
     )
     def warc_set(context: dg.AssetExecutionContext, archive: ArchiveParam) -> dg.MaterializeResult:
         """A shard's WARCs, hashed, numbered and sealed. They never change again."""
@@ -32,6 +32,7 @@ def build_warc_set(partitions: Partitions) -> dg.AssetsDefinition:
                 "bytes": sum(file.size for file in warcs),
                 "folder": shard.folder,
                 "sample": markdown_table(sample),
+                **about_rows(archive, shard.edition_id, len(warcs)),
             },
             check_results=[dg.AssetCheckResult(passed=not altered, metadata={"altered": altered})],
         )

@@ -108,14 +108,16 @@ def test_dropped_files_are_imported_replicated_and_audited(root, instance, tmp_p
     assert [check.passed for check in result.get_asset_check_evaluations()] == [False]
 
 
-def test_every_asset_is_described_and_its_check_passes(archive, instance):
+def test_every_asset_is_described_and_only_the_lack_of_a_replica_is_amber(archive, instance):
     shard = load(archive, [response("http://a.ca/", page("x"))])
     definitions = build_definitions(archive, Watcher())
     results = [
         definitions.resolve_job_def(job).execute_in_process(instance=instance, partition_key=key)
         for job, key in (("shard_job", shard.key), ("edition_job", shard.edition_key))
     ]
-    assert [
-        check.passed for result in results for check in result.get_asset_check_evaluations()
-    ] == [True] * 7
+    checks = [check for result in results for check in result.get_asset_check_evaluations()]
+    assert len(checks) == 9
+    assert [(check.check_name, check.severity.value) for check in checks if not check.passed] == [
+        ("every_copy_is_good", "WARN")
+    ]
     assert [bool(spec.description) for spec in definitions.resolve_all_asset_specs()] == [True] * 8
