@@ -12,7 +12,12 @@ from healtharchive_assets.crawl.assets import build_crawl, extra_crawl_job, open
 from healtharchive_assets.entries.assets import capture_job
 from healtharchive_assets.indexes.assets import build_replay_index, build_search_index
 from healtharchive_assets.partitions import build_partitions
-from healtharchive_assets.preservation.assets import audit_job, build_replicas, replicate_job
+from healtharchive_assets.preservation.assets import (
+    audit_job,
+    build_replicas,
+    mend_job,
+    replicate_job,
+)
 from healtharchive_assets.snapshots.assets import build_snapshots
 from healtharchive_assets.warcs.assets import build_warc_set, inbox_job
 from resources.archive import Archive
@@ -65,6 +70,7 @@ def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.De
             fill_gaps_job,
             *(job.with_hooks(_ON_FAILURE) for job in (inbox_job, capture_job, replicate_job)),
             audit_job,
+            mend_job,
         ],
         sensors=build_sensors(archive, shape),
         schedules=build_schedules(shape),

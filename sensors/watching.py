@@ -125,6 +125,11 @@ class _Sensors:
                 yield from self._unless_running(context, "replicas")
                 return
 
+    def start_mending(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Has derived data that belongs to no partition made again, when damaged or outdated."""
+        if agenda.mending_due(self._archive):
+            yield from self._unless_running(context, "mending")
+
     def recover_dead_runs(self, context: dg.SensorEvaluationContext) -> Requests:
         """Fails runs whose heartbeat has stopped, which frees their shards for the other sensors."""
         failed = fail_dead_runs(self._archive, context.instance)
@@ -163,6 +168,7 @@ def build_sensors(archive: Archive, loaded: Shape) -> list[dg.SensorDefinition]:
         sensors.refresh_editions: "edition_job",
         sensors.start_captures: "capture_job",
         sensors.catch_up_replicas: "replicate_job",
+        sensors.start_mending: "mend_job",
         sensors.recover_dead_runs: None,
         sensors.notify: None,
     }

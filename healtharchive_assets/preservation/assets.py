@@ -7,6 +7,7 @@ import dagster as dg
 
 from healtharchive_assets.partitions import Partitions
 from healtharchive_assets.preservation.fixity import verify
+from healtharchive_assets.preservation.mending import mend
 from healtharchive_assets.preservation.replication import UP, replicate
 from resources.archive import Archive
 from resources.bindings import ArchiveParam, about_rows, markdown_table
@@ -68,6 +69,17 @@ def catch_up_replicas(context: dg.OpExecutionContext, archive: ArchiveParam) -> 
 def replicate_job() -> None:
     """Copies whatever the replicas lack, and a backup of the ledger."""
     catch_up_replicas()
+
+
+@dg.op
+def mend_derived_data(context: dg.OpExecutionContext, archive: ArchiveParam) -> None:
+    context.add_output_metadata(mend(archive))
+
+
+@dg.job
+def mend_job() -> None:
+    """Makes again the entries' derived data and the catalogue, when damaged or outdated."""
+    mend_derived_data()
 
 
 @dg.op(out={})
