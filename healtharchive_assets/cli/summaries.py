@@ -2,6 +2,7 @@
 
 from healtharchive_assets.changes.computing import notable_changes
 from healtharchive_assets.cli.console import result, show_table
+from healtharchive_assets.history.dates import describe_dates
 from healtharchive_assets.snapshots.ingest import list_problems
 from resources.archive import Archive
 from resources.campaign.readiness import edition_status
@@ -46,6 +47,8 @@ def show_edition(archive: Archive, edition: Edition) -> None:
         result(
             "  Review:   `list-jobs` shows which shard; then `fill-gaps` or `accept-annual-shard-gap`"
         )
+    if captured := summary.get("captured"):
+        result(f"  Captured: {describe_dates(captured, edition.year)}")
     result(f"  Coverage: {_tally(summary['outcomes'])}; {counted(summary['problems'], 'problem')}")
     result(f"  Changes:  {_tally(summary['changes'])}")
     result(
