@@ -17,7 +17,7 @@ from healtharchive_assets.warcs.survey import capture_offsets, read_ordinals
 from resources.archive import Archive, Report, no_report
 from resources.errors import UserError
 from resources.lake.generation import Part
-from resources.lake.publishing import Draft
+from resources.lake.publishing import READ_DAMAGED, Draft
 from resources.lake.tables import TableFile
 from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import claim
@@ -25,11 +25,10 @@ from resources.ledger.shards import Shard
 from resources.reading.documents import ocr
 from resources.reading.page import NORMALIZATION_VERSION
 from resources.storage.files import sha256_of
-from resources.warc.manifest import Manifest, SealedFile, load_manifest, save_manifest
+from resources.warc.manifest import Manifest, SealedFile, is_as_sealed, load_manifest, save_manifest
 from resources.warc.reader import READER_VERSION
 
 _TABLES = ("captures", "snapshots", "links", "requisites", "problems", "deferred")
-_DAMAGED = "damaged"
 _STRETCH_BYTES = 64 * 2**20
 
 
@@ -54,7 +53,7 @@ def ingest(archive: Archive, shard: Shard, report: Report = no_report) -> dict[s
 
 
 def was_read_damaged(archive: Archive, shard: Shard) -> bool:
-    return any(part.stamp == _DAMAGED for part in _parts_of(archive, shard))
+    return any(part.stamp == READ_DAMAGED for part in _parts_of(archive, shard))
 
 
 def sample_pages(archive: Archive, shard: Shard) -> list[dict[str, Any]]:
@@ -96,7 +95,7 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> tuple[int, float]
     """How many files were read, and the moment at which OCR must stop."""
     manifest = load_manifest(archive.root / shard.folder)
     context, stamp = _rules(archive, shard)
-    generation = archive.lake.current()
+    generation = archive.lake.to_build_on()
 
     def is_current(name: str) -> bool:
         return name in generation.parts and generation.parts[name].stamp == stamp
@@ -115,12 +114,12 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> tuple[int, float]
             if (
                 not is_whole
                 and name in generation.parts
-                and generation.parts[name].stamp != _DAMAGED
+                and generation.parts[name].stamp != READ_DAMAGED
             ):
                 raise _damaged(path)
             # With nothing better in the lake, what is whole is read, and read again once mended.
             part = draft.begin(
-                name, shard.source, shard.year, stamp if is_whole else _DAMAGED, shard.id
+                name, shard.source, shard.year, stamp if is_whole else READ_DAMAGED, shard.id
             )
             for stretch in _stretches(shard, file, offsets[file.name], min(max(share, 256), 2048)):
                 work = replace(stretch, has_texts=has_texts)
@@ -149,6 +148,12 @@ def _ordinals(archive: Archive, shard: Shard, manifest: Manifest, file: SealedFi
     path, listing = folder / file.name, folder / f"{file.name}.ordinals"
     if not (path.exists() and listing.exists() and path.stat().st_size == file.size):
         raise _damaged(path)
+    # Ids rest on the listing. If it is damaged, the reader that wrote it finds the same offsets.
+    is_sealers = file.reader_version == READER_VERSION and not file.recovered_offsets
+    if is_sealers and not is_as_sealed(folder, manifest, listing.name):
+        if not is_as_sealed(folder, manifest, file.name):
+            raise _damaged(listing)
+        return list(capture_offsets(path))
     offsets = read_ordinals(listing)
     if file.reader_version != READER_VERSION:
         known = {*offsets, *file.recovered_offsets}
@@ -200,7 +205,7 @@ def _resolve_waiting(archive: Archive, ocr_deadline: float, report: Report) -> N
     waiting = "SELECT shard_id FROM revisits WHERE original_id IS NULL GROUP BY ALL"
     if ocr.may_begin(ocr_deadline):
         waiting += f" UNION SELECT shard_id FROM snapshots WHERE text_source = '{ocr.WAITING}'"
-    for row in archive.lake.current().rows(waiting):
+    for row in archive.lake.to_build_on().rows(waiting):
         shard = shards.get(archive.ledger, row["shard_id"])
         with (
             claim(archive.ledger, shard.claim_name, SHARD_WAIT_SECONDS),

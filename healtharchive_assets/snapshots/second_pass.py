@@ -65,7 +65,7 @@ class SecondPass:
     report: Report
 
     def run(self) -> None:
-        self._generation: Generation = self.archive.lake.current()
+        self._generation: Generation = self.archive.lake.to_build_on()
         if self._read_deferred() and not self.shard.is_excluded:
             self._read_linked()
 
