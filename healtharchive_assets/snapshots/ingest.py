@@ -127,7 +127,7 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> tuple[int, float]
         run_tasks(tasks, report)
         if not is_current(f"losses-{shard.id}"):
             _draft_losses(draft, shard, manifest, stamp)
-        ocr_deadline = time.time() + 1800
+        ocr_deadline = time.time() + archive.settings.ocr_seconds
         SecondPass(archive, draft, shard, context, stamp, ocr_deadline, report).run()
         _publish(archive, draft)
     return len(unread), ocr_deadline

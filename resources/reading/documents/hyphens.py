@@ -49,7 +49,8 @@ def _joint(first: str, second: str, document: str) -> str:
         return ""
     if first in _HYPHENATED_PREFIXES or (are_words and second == "up"):
         return "-"
-    return "-" if are_words and not is_whole else ""
+    is_combining_form = len(first) > 4 and first.endswith(("o", "oxy", "yl"))
+    return "-" if are_words and not (is_whole or is_combining_form) else ""
 
 
 def is_word(text: str) -> bool:

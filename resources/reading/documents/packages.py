@@ -1,6 +1,7 @@
 """The containers that office files come in: what one holds, and whether it may be opened."""
 
 import io
+import re
 import struct
 import zipfile
 import zlib
@@ -14,6 +15,7 @@ from resources.warc.payload import LimitError
 _ENCRYPTED = "the document is encrypted"
 _BY_FOLDER = {"word/": types.DOCX, "xl/": types.XLSX, "ppt/": types.PPTX}
 _BY_MIMETYPE = (types.ODT, types.ODS, types.ODP)
+_STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, RuntimeError, ValueError)
 
 
@@ -31,6 +33,18 @@ def package_type(data: bytes) -> str | None:
     folders = {name.partition("/")[0] + "/" for name in names}
     kinds = (kind for folder, kind in _BY_FOLDER.items() if folder in folders)
     return next(kinds, None) if "[Content_Types].xml" in names else None
+
+
+def as_transitional(data: bytes) -> io.BytesIO:
+    """Office's "Strict" files have namespaces of their own, which the libraries do not know."""
+    with zipfile.ZipFile(io.BytesIO(data)) as package:
+        if not _STRICT_NAMESPACE.search(package.read("_rels/.rels")):
+            return io.BytesIO(data)
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as usual:
+            namespace = rb"http://schemas.openxmlformats.org/\1/2006/"
+            for name in package.namelist():
+                usual.writestr(name, _STRICT_NAMESPACE.sub(namespace, package.read(name)))
+    return copy
 
 
 def is_locked_package(data: bytes) -> bool:

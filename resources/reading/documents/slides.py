@@ -1,6 +1,5 @@
 """PPTX: each slide under its title, with its speaker's notes."""
 
-import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ from pptx.package import Package
 
 from resources.reading.documents.assembly import fingerprint, page_of
 from resources.reading.documents.office_xml import OfficeXml
-from resources.reading.documents.packages import opening
+from resources.reading.documents.packages import as_transitional, opening
 from resources.reading.page import Block, Page
 
 _PLACEHOLDER = "{*}nvSpPr/{*}nvPr/{*}ph"
@@ -19,7 +18,7 @@ _TITLES, _FURNITURE = ("title", "ctrTitle"), ("sldNum", "dt", "sldImg")
 def read_pptx(data: bytes) -> Page:
     with opening(data):
         # `pptx.Presentation` refuses slide shows and templates, whose text is no different.
-        package: Any = Package.open(io.BytesIO(data))
+        package: Any = Package.open(as_transitional(data))
         slides = list(package.main_document_part.presentation.slides)
         blocks = []
         for slide in slides:

@@ -26,6 +26,8 @@ _NUMBERED = re.compile(r"\(?(?:\d{1,2}|[a-z])[.)] ").match
 _SENTENCE_END = re.compile(
     r"[.!?](?<![A-Z\d]\.)(?<![A-Z][a-z]\.)(?<!\.[a-z]\.) (?=[A-ZÀ-Ý])|\. (?<=[\w-]{2}\d\. )(?=[A-ZÀ-Ý])"
 )
+# Neighbouring sheets may begin or end with the same few words by chance.
+_MID_SENTENCE = re.compile(r"[a-zà-ÿ]+(?:[ ,]|[.!?]$)").match
 _MIN_FULL_LINE = 40
 
 
@@ -112,6 +114,8 @@ def _is_running(sheets: list[list[str]], index: int, line: str) -> bool:
         return False
     if _is_page_number(line, index):
         return True
+    if _MID_SENTENCE(line):
+        return False
     for step in _NEIGHBOURS:
         if 0 <= index + step < len(sheets):
             others = sheets[index + step]

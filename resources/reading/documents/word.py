@@ -1,6 +1,5 @@
 """DOCX: the body, then its notes and comments, then its headers and footers."""
 
-import io
 import re
 from typing import Any
 
@@ -12,7 +11,7 @@ from lxml.etree import _Element as Element
 from resources.reading.documents.assembly import fingerprint, page_of
 from resources.reading.documents.flow import once_each
 from resources.reading.documents.office_xml import OfficeXml, W, parse_xml
-from resources.reading.documents.packages import opening
+from resources.reading.documents.packages import as_transitional, opening
 from resources.reading.page import Block, Page
 
 # Word stores its own styles' names in English, whatever its language.
@@ -22,7 +21,7 @@ _STYLE = re.compile(r"heading ([1-6])|(title)|list (?:bullet|number)(?: \d)?", r
 def read_docx(data: bytes) -> Page:
     with opening(data):
         # `docx.Document` refuses templates and files with macros, whose text is no different.
-        package: Any = Package.open(io.BytesIO(data))
+        package: Any = Package.open(as_transitional(data))
         main = package.main_document_part
         kinds = _kinds_by_style(main)
 
