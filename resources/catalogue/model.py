@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from resources.errors import UserError
+from resources.news.lexicon import checked_lists
 from resources.web import urls
 
 ENTRIES_SOURCE = "entries"
@@ -159,6 +160,7 @@ class Source(Strict):
     drop_query: bool = False
     ignore_selectors: list[Annotated[str, AfterValidator(_selector)]] = []
     ignore_patterns: list[Pattern] = []
+    ranking_words: Annotated[dict[str, list[str]], AfterValidator(checked_lists)] = {}
     pages_per_shard: int = Field(25_000, ge=1)
     scope: Scope = Scope()
     crawl: CrawlOptions = CrawlOptions()
