@@ -10,7 +10,6 @@ from healtharchive_assets.cli.console import note, open_archive, progress_bars, 
 if TYPE_CHECKING:
     from resources.archive import Archive
     from resources.ledger.shards import Shard
-from resources.text.plain_text import counted
 
 commands = typer.Typer()
 PANEL = "Everyday"
@@ -99,52 +98,22 @@ def take_in_and_index(paths: list[str], source: str, year: int | None, name: str
 
 
 @commands.command(rich_help_panel=PANEL)
-def rebuild() -> None:
+def rebuild(
+    needed: Annotated[
+        bool, typer.Option("--needed", help="Only what is damaged, or made under old rules.")
+    ] = False,
+) -> None:
     """Make the lake, indexes and reports again from the WARCs, with the same ids."""
-    from resources.archive import Archive
+    from healtharchive_assets.cli.rebuilding import fail_on, rebuild_all, rebuild_needed
 
-    rebuild_archive(Archive(settle=False))
+    fail_on((rebuild_needed if needed else rebuild_all)(open_archive()))
 
 
 def rebuild_archive(opened: "Archive", only: "list[Shard] | None" = None) -> None:
     """With `only`, just what those shards lack is read."""
-    from healtharchive_assets.cli.runner import pipeline
-    from healtharchive_assets.entries.capturing import index_entries
-    from healtharchive_assets.indexes.search_index import discard_if_damaged
-    from healtharchive_assets.snapshots.ingest import was_read_damaged
-    from resources.catalogue.model import ENTRIES_SOURCE
-    from resources.errors import UserError
-    from resources.ledger import editions
-    from resources.storage.holdings import sealed_shards
+    from healtharchive_assets.cli.rebuilding import fail_on, rebuild_all, rebuild_shards
 
-    if only is None:
-        opened.lake.expire()
-        discard_if_damaged(opened)
-    sealed, failures = only or sealed_shards(opened), []
-    with pipeline(opened) as runner:
-        for done, shard in enumerate(sealed):
-            runner.report("Shards", done, len(sealed))
-            try:
-                if shard.source == ENTRIES_SOURCE:
-                    index_entries(opened, shard, report=runner.report)
-                else:
-                    runner.run_shard(shard, ["snapshots"])
-            except UserError as error:
-                failures.append(f"{shard.key}: {error}")
-            else:
-                if was_read_damaged(opened, shard):
-                    failures.append(
-                        f"{shard.key}: a WARC is damaged. Run `healtharchive verify --repair`."
-                    )
-        for edition in [] if only else editions.listing(opened.ledger):
-            editions.mark_stale(opened.ledger, edition.source, edition.year)
-        runner.refresh()
-    snapshots = opened.lake.current().rows("SELECT count(*) AS n FROM snapshots")[0]["n"]
-    result(
-        f"Rebuilt {counted(len(sealed) - len(failures), 'shard')}, with {counted(snapshots, 'snapshot')}."
-    )
-    if failures:
-        raise UserError(f"{len(failures)} could not be rebuilt. " + " ".join(failures))
+    fail_on(rebuild_all(opened) if only is None else rebuild_shards(opened, only))
 
 
 @commands.command(rich_help_panel=PANEL)

@@ -23,6 +23,7 @@ from resources.lake.tables import TableFile
 from resources.ledger import copies, editions, lifecycle, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
+from resources.storage.checks import record_folder
 from resources.storage.files import write_atomically
 from resources.text.plain_text import markdown_text
 
@@ -64,6 +65,7 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
         )
         for kind in ("md", "html"):
             write_atomically(folder / f"coverage-report.{kind}", render(summary, kind))
+        record_folder(folder)
         editions.save_summary(ledger, edition, summary)
     return summary
 

@@ -9,6 +9,7 @@ from resources.ledger.database import Ledger
 from resources.ledger.schema import replay_misses
 
 MAX_PER_EDITION = 5000
+# In bytes: the URL is part of a key, and PostgreSQL bounds those.
 MAX_URL_LENGTH = 2000
 
 
@@ -18,7 +19,7 @@ def add(ledger: Ledger, counts: Mapping[tuple[int, str], int]) -> None:
         asked = {
             url: n
             for (owner, url), n in counts.items()
-            if owner == edition_id and len(url) <= MAX_URL_LENGTH
+            if owner == edition_id and len(url.encode(errors="replace")) <= MAX_URL_LENGTH
         }
         kept = known | set(
             [url for url in asked if url not in known][: max(MAX_PER_EDITION - len(known), 0)]
