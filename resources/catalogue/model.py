@@ -136,6 +136,7 @@ class CrawlOptions(Strict):
     headers: Annotated[dict[str, str], AfterValidator(_headers)] = {}
     chromium_flags: list[Annotated[str, AfterValidator(_flag)]] = []
     verify_certificates: bool = True
+    cut_traps: bool = True
 
     @property
     def robots_agent(self) -> str:

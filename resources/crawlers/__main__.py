@@ -1,18 +1,19 @@
 """Our crawler as a process: `python -m resources.crawlers WORK_FOLDER BACKEND [PARENT_PID]`."""
 
 import asyncio
+import json
 import os
 import signal
 import sqlite3
 import sys
-from contextlib import AsyncExitStack
 from pathlib import Path
 
 from filelock import FileLock
 from pydantic import ValidationError
 
+from resources.crawlers.clients import BrowserGoneError
+from resources.crawlers.crawling import open_crawl
 from resources.crawlers.engine import Crawl
-from resources.crawlers.frontier import Frontier
 from resources.crawlers.spec import (
     CRAWLER_LOCK,
     EXIT_CONFIGURATION,
@@ -21,8 +22,10 @@ from resources.crawlers.spec import (
     SPEC_FILE,
     CrawlSpec,
 )
-from resources.web.addresses import beyond_the_site
-from resources.web.fetching import Fetcher
+
+
+def _print_event(event: dict[str, object]) -> None:
+    print(json.dumps(event), flush=True)
 
 
 async def _stop_when_orphaned(crawl: Crawl, parent: int) -> None:
@@ -32,24 +35,15 @@ async def _stop_when_orphaned(crawl: Crawl, parent: int) -> None:
 
 
 async def _crawl(spec: CrawlSpec, work: Path, backend: str, parent: int | None) -> bool:
-    async with AsyncExitStack() as stack:
-        frontier = stack.enter_context(Frontier(work))
-        # A page must not be able to have our own network's secrets archived as its pictures.
-        own, other = (
-            Fetcher(spec.options.user_agent, spec.options.timeout_seconds, reach, work)
-            for reach in (spec.reach, beyond_the_site(spec.reach))
-        )
-        fetchers = await stack.enter_async_context(own), await stack.enter_async_context(other)
-        crawl = Crawl(spec, frontier, fetchers, work / "output" / backend)
+    async with open_crawl(spec, work, backend, _print_event) as crawl:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, crawl.stopping.set)
-        if parent:
-            stack.callback(asyncio.create_task(_stop_when_orphaned(crawl, parent)).cancel)
-        if backend == "browser":
-            from resources.crawlers.browser import renderer
-
-            crawl.render = await stack.enter_async_context(renderer(spec, work))
-        return await crawl.run()
+        watching = asyncio.create_task(_stop_when_orphaned(crawl, parent)) if parent else None
+        try:
+            return await crawl.run()
+        finally:
+            if watching:
+                watching.cancel()
 
 
 def main(work: Path, backend: str, parent: int | None) -> int:
@@ -60,6 +54,9 @@ def main(work: Path, backend: str, parent: int | None) -> int:
     except ValidationError as error:
         print(f"The crawl's options are not valid: {error}", file=sys.stderr)
         return EXIT_CONFIGURATION
+    except BrowserGoneError as error:
+        print(error, file=sys.stderr)
+        return EXIT_INTERRUPTED
     except (OSError, sqlite3.OperationalError) as error:
         print(f"Storage fault: {error}", file=sys.stderr)
         return EXIT_STORAGE

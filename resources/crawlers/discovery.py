@@ -1,14 +1,18 @@
-"""The URLs that a fetched page, stylesheet or sitemap leads to, and which of them to follow."""
+"""The URLs that a fetched page, stylesheet or script leads to, and which of them to follow."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
-from html import unescape
+from collections.abc import Iterable, Iterator
+from urllib.parse import quote
+
+from selectolax.lexbor import LexborHTMLParser
 
 from resources.catalogue.model import OUT_OF_SCOPE
+from resources.crawlers import toolkit
 from resources.crawlers.frontier import Frontier, Lead
-from resources.crawlers.spec import CrawlSpec
+from resources.crawlers.linked_files import has_document_ending, may_be_file
+from resources.crawlers.sitemaps import sitemap_leads
+from resources.crawlers.spec import DEPTH_LIMIT, CrawlSpec
 from resources.reading.markup import (
     CSS_URL,
     FRAGMENT_ATTRIBUTES,
@@ -16,47 +20,73 @@ from resources.reading.markup import (
     parse_html,
     srcset_urls,
 )
+from resources.reading.named_data import named_data
 from resources.warc.charsets import decode_text
 from resources.warc.payload import LimitError, Message, decode_body
 from resources.web import urls
 
 MAX_REDIRECTS = 20
+REPEATING_PATH = "the path repeats itself"
+# How a script's data is found, as against a picture or a stylesheet.
+DATA = "data"
+HTML_TYPES = (None, "text/html", "application/xhtml+xml")
+_SCRIPT_TYPES = ("text/javascript", "application/javascript")
 _MAX_REQUISITE_HOPS = 30
-_LOCATION = re.compile(r"<(?:\w+:)?loc>\s*(?:<!\[CDATA\[)?\s*([^<\s]+?)\s*(?:\]\]>)?\s*</")
-# XML's own only: some sitemaps leave `&section=` unescaped.
-_ENTITY = re.compile(r"&(?:amp|apos|quot|lt|gt|#\d+|#x[0-9a-fA-F]+);")
 _EMBEDDED_RELATIONS = re.compile(r"stylesheet|icon|preload|manifest", re.I)
+_SOURCES = ("src", "data-src", "poster", "background")
+# Each script for lazy loading has names of its own, so those are known by their shape.
+_LAZY_NAME = re.compile(
+    r"data-(?:[\w-]*(?:src|srcset|poster)|original|lazy(?:load)?|bg(?:set|img|-image)?"
+    r"|background(?:-image)?)"
+)
+_LAZY_HOLDERS = ("bg", "bgset", "bgimg", "bg-image", "background", "background-image", "srcset")
 _REFERRERS = ", ".join(
     ["[href], [src], [srcset], [poster], [background], [data-src], object[data], style"]
-    + ['[style*="url("], meta[http-equiv]']
+    + ['[style*="url("], meta[http-equiv], img, source, iframe, video']
     + [f"[{name}]" for name in FRAGMENT_ATTRIBUTES]
 )
+_LAZY_REFERRERS = ", ".join([_REFERRERS, *(f"[data-{name}]" for name in _LAZY_HOLDERS)])
+_IMPORT = re.compile(r"""\b(?:from|import)\s*\(?\s*["'](\.{0,2}/[^"'\s]+\.m?js)["']""")
 
 Reference = tuple[str, str]  # A kind, and a URL as it was written.
 
 
 def follow(spec: CrawlSpec, frontier: Frontier, lead: Lead) -> None:
     """Put a lead in the frontier, queued or refused. Links to other sites are not recorded."""
-    refusal: str | None
-    if lead.kind == "page":
-        refusal = spec.page_refusal(lead.url)
-        if refusal and (
-            not spec.on_site(lead.url) or (lead.via, refusal) == ("sitemap", OUT_OF_SCOPE)
-        ):
-            return
-        if spec.options.max_depth is not None and lead.depth > spec.options.max_depth:
-            refusal = refusal or "depth limit"
-    elif lead.kind == "sitemap":
-        if not spec.on_site(lead.url):
-            return
-        refusal = None
-    else:
+    if spec.seeds_only and (lead.kind, lead.via) != ("page", "redirect"):
+        return
+    if lead.kind in ("page", "file"):
+        _follow_link(spec, frontier, lead._replace(kind="page") if lead.kind == "file" else lead)
+    elif lead.kind == "requisite":
         rule = spec.scope.refusal(lead.url)
-        refusal = None if rule == OUT_OF_SCOPE else rule
-    frontier.add(lead, refusal or _trap(lead))
+        frontier.add(lead, (None if rule == OUT_OF_SCOPE else rule) or _absurdity(lead))
+    elif spec.on_site(lead.url):
+        frontier.add(lead, _absurdity(lead))
 
 
-def _trap(lead: Lead) -> str | None:
+def _follow_link(spec: CrawlSpec, frontier: Frontier, lead: Lead) -> None:
+    # A redirect, or last year's address, is asked for as it is spelt.
+    if lead.via not in ("redirect", "previous") and (url := spec.respelled(lead.url)) != lead.url:
+        lead = lead._replace(url=url)
+    refusal, limit = spec.page_refusal(lead.url), spec.options.max_depth
+    is_too_deep = limit is not None and lead.depth > limit
+    if refusal == OUT_OF_SCOPE and not is_too_deep and _may_be_own_file(spec, lead):
+        lead, refusal = lead._replace(kind="file"), None
+    elif refusal and (
+        not spec.on_site(lead.url) or (lead.via, refusal) == ("sitemap", OUT_OF_SCOPE)
+    ):
+        return
+    frontier.add(lead, refusal or (DEPTH_LIMIT if is_too_deep else _absurdity(lead)))
+
+
+def _may_be_own_file(spec: CrawlSpec, lead: Lead) -> bool:
+    if spec.on_site(lead.url):
+        return lead.via != "sitemap" and may_be_file(lead.url)
+    # A download often redirects to a file store.
+    return lead.via == "redirect" and has_document_ending(lead.url)
+
+
+def _absurdity(lead: Lead) -> str | None:
     if lead.hops > (MAX_REDIRECTS if lead.kind == "page" else _MAX_REQUISITE_HOPS):
         return "too many redirects"
     if len(lead.url) > urls.MAX_URL_LENGTH:
@@ -64,8 +94,12 @@ def _trap(lead: Lead) -> str | None:
     if lead.url.count("/") > 8:
         segments = Counter(filter(None, lead.url.partition("?")[0].split("/")))
         if segments.most_common(1)[0][1] > 4:
-            return "the path repeats itself"
+            return REPEATING_PATH
     return None
+
+
+def has_leads(lead: Lead, message: Message) -> bool:
+    return lead.kind == "sitemap" or message.mime_type in (*HTML_TYPES, *_SCRIPT_TYPES, "text/css")
 
 
 def leads_in(lead: Lead, message: Message, stored: bytes) -> Iterator[Lead]:
@@ -73,42 +107,47 @@ def leads_in(lead: Lead, message: Message, stored: bytes) -> Iterator[Lead]:
     try:
         body = decode_body(message, stored)[0]
         if lead.kind == "sitemap":
-            yield from _sitemap_leads(lead, body)
-        elif message.mime_type == "text/css":
-            text = decode_text(body, message.get("content-type"))
+            yield from sitemap_leads(lead, body)
+            return
+        text = decode_text(body, message.get("content-type"))
+        if message.mime_type == "text/css":
             yield from _resolved(lead, lead.url, _css_references(text))
+        elif message.mime_type in _SCRIPT_TYPES:
+            yield from _resolved(lead, lead.url, (("requisite", u) for u in _IMPORT.findall(text)))
         else:
-            yield from leads_in_html(lead, decode_text(body, message.get("content-type")))
+            yield from leads_in_html(lead, text, parse_html(text), is_western(body, text))
     except LimitError:
         return
 
 
-def is_sitemap(message: Message, opening: bytes) -> bool:
-    """Sites answer a guess at one with a page, and some serve a real one as HTML."""
-    if message.mime_type != "text/html":
-        return True
-    with suppress(LimitError):
-        return (
-            re.search(rb"<(?:urlset|sitemapindex)\b", decode_body(message, opening)[0]) is not None
-        )
-    return False
+def is_western(body: bytes, text: str) -> bool:
+    """Whether the page came in Windows-1252, as a browser will then send its links' queries."""
+    return len(body) == len(text) and not text.isascii() and text.encode("cp1252", "ignore") == body
 
 
-def has_leads(lead: Lead, message: Message) -> bool:
-    readable = (None, "text/html", "application/xhtml+xml", "text/css")
-    return lead.kind == "sitemap" or message.mime_type in readable
-
-
-def leads_in_html(lead: Lead, html: str) -> Iterator[Lead]:
-    tree = parse_html(html)
+def leads_in_html(lead: Lead, html: str, tree: LexborHTMLParser, western: bool) -> list[Lead]:
     declared = tree.css_first("base[href]")
     base = (declared and urls.normalise(declared.attrs.get("href") or "", lead.url)) or lead.url
     found: dict[Reference, None] = {}
-    for node in tree.css(f":is({_REFERRERS})"):
+    for node in tree.css(f":is({_LAZY_REFERRERS if 'data-' in html else _REFERRERS})"):
         tag = node.tag or ""
         text = node.text() if tag == "style" else ""
         found.update(dict.fromkeys(_references(tag, node.attributes, text)))
-    return _resolved(lead, base, iter(found))
+    leads = list(_resolved(lead, base, map(_with_western_query, found) if western else found))
+    data = named_data(tree, base, html)
+    leads[:0] = [Lead(url, "requisite", DATA, lead.depth, lead.hops + 1) for url in data]
+    scripts = (each.url for each in leads if "wet-boew" in each.url)
+    if core := next(filter(None, map(toolkit.CORE_SCRIPT.match, scripts)), None):
+        guessed = [*toolkit.scripts_loaded(core, tree, html), *toolkit.loaded_on_demand(tree)]
+        resolved = _resolved(lead, base, (("requisite", url) for url in guessed))
+        leads += [each._replace(via="guess") for each in resolved]
+    return leads
+
+
+def _with_western_query(reference: Reference) -> Reference:
+    path, mark, query = reference[1].partition("?")
+    escaped = re.sub(r"[^\0-\x7f]+", lambda run: quote(run[0], "", "cp1252", "replace"), query)
+    return reference[0], path + mark + escaped
 
 
 def _references(tag: str, attributes: dict[str, str | None], text: str) -> Iterator[Reference]:
@@ -121,12 +160,9 @@ def _references(tag: str, attributes: dict[str, str | None], text: str) -> Itera
                 yield "requisite" if _EMBEDDED_RELATIONS.search(relation) else "page", value
         elif name == "href" and tag != "base":
             yield "requisite" if tag in ("use", "image") else "page", value
-        elif name in ("src", "data-src", "poster", "background") or (name, tag) == (
-            "data",
-            "object",
-        ):
+        elif name in _SOURCES or (name, tag) == ("data", "object"):
             yield "requisite", value
-        elif name in ("srcset", "data-srcset", "imagesrcset"):
+        elif name in ("srcset", "imagesrcset"):
             yield from (("requisite", url) for url in srcset_urls(value))
         elif name in FRAGMENT_ATTRIBUTES:
             yield "requisite", value.partition(" ")[0]
@@ -134,7 +170,19 @@ def _references(tag: str, attributes: dict[str, str | None], text: str) -> Itera
             yield from _css_references(value)
         elif name == "content" and tag == "meta" and (refresh := REFRESH_URL.match(value)):
             yield "page", refresh["url"]
+        elif name.startswith("data-"):
+            yield from _lazy_references(tag, name, value)
     yield from _css_references(text)
+
+
+def _lazy_references(tag: str, name: str, value: str) -> Iterator[Reference]:
+    if "url(" in value:
+        yield from _css_references(value)
+    elif _LAZY_NAME.fullmatch(name):
+        written = srcset_urls(value) if name.endswith("set") else [value]
+        yield from (("requisite", url) for url in written if re.match(r"[^{<]*[/.][^{<]*$", url))
+    elif tag == "img" and " " not in value and urls.looks_like_requisite(value):
+        yield "requisite", value
 
 
 def _css_references(css: str) -> Iterator[Reference]:
@@ -142,7 +190,7 @@ def _css_references(css: str) -> Iterator[Reference]:
         yield "requisite", match[match.lastindex or 0]
 
 
-def _resolved(lead: Lead, base: str, references: Iterator[Reference]) -> Iterator[Lead]:
+def _resolved(lead: Lead, base: str, references: Iterable[Reference]) -> Iterator[Lead]:
     origin = urls.origin_of(base)
     for kind, written in references:
         if not written or written[0] == "#":
@@ -152,19 +200,3 @@ def _resolved(lead: Lead, base: str, references: Iterator[Reference]) -> Iterato
             yield Lead(urls.without_noise(url), kind, "link", lead.depth + 1)
         elif url:
             yield Lead(url, kind, "embed", lead.depth, lead.hops + 1)
-
-
-def _sitemap_leads(lead: Lead, body: bytes) -> Iterator[Lead]:
-    as_gzip = Message()
-    as_gzip.add("Content-Encoding", "gzip")  # `sitemap.xml.gz` is a gzip file, not a coding.
-    text = decode_text(decode_body(as_gzip, body)[0])
-    is_index = "sitemapindex" in text[:2000]
-    listed = _LOCATION.findall(text) if "<" in text[:200] else text.split()
-    for written in listed:
-        if url := urls.normalise(
-            _ENTITY.sub(lambda entity: unescape(entity[0]), written), lead.url
-        ):
-            if is_index:
-                yield Lead(url, "sitemap", "sitemap", 0, lead.hops + 1)
-            elif "<" in text[:200] or written.startswith("http"):
-                yield Lead(urls.without_noise(url), "page", "sitemap", 1)

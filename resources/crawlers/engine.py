@@ -1,47 +1,36 @@
-"""Our crawler: workers that take URLs from the frontier, fetch them and write WARCs."""
+"""Our crawler: workers that take URLs from the frontier, and decide what each answer means."""
 
 import asyncio
-import json
-import uuid
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from resources.crawlers.discovery import follow, has_leads, is_sitemap, leads_in, leads_in_html
-from resources.crawlers.frontier import DONE_STATES, Frontier, Lead, outcome_of
-from resources.crawlers.politeness import Host
-from resources.crawlers.spec import PAGE_LIMIT, CrawlSpec
-from resources.storage.files import flush_to_disk
-from resources.warc.payload import MAX_DECODED_BYTES, LimitError
-from resources.warc.writer import Exchange, WarcFile, payload_digest
-from resources.web import urls
+from resources.catalogue.model import OUT_OF_SCOPE
+from resources.crawlers.clients import Client, Cookies
+from resources.crawlers.discovery import follow
+from resources.crawlers.frontier import UNCHANGED, Frontier, Lead
+from resources.crawlers.politeness import Hosts
+from resources.crawlers.recording import Recorder
+from resources.crawlers.spec import PAGE_LIMIT, ROBOTS, CrawlSpec
+from resources.crawlers.traps import Traps
+from resources.crawlers.visiting import Hop, Visitor
+from resources.reading.page_state import BLOCKED
 from resources.web.fetching import (
-    Fetcher,
+    CertificateError,
     FetchError,
     RefusedAddressError,
     TooLargeError,
-    message_of,
     redirect_target,
     retry_after_seconds,
 )
 
-ROLLOVER_BYTES = 10**9
+# Takes the progress, and each try that failed.
+Tell = Callable[[dict[str, object]], None]
+
 _FINISH_SECONDS = 3
 # Being told to slow down says nothing against the page, so it gets more tries.
 _THROTTLED_ATTEMPT_FACTOR = 4
-
-
-@dataclass
-class Visit:
-    """A fetched URL. A browser adds whatever else it loaded, and the page after its scripts ran."""
-
-    exchange: Exchange
-    loaded: list[tuple[str, Exchange]] = field(default_factory=list)
-    rendered: tuple[str, str] | None = None
-
-
-Render = Callable[[Lead], Awaitable[Visit | None]]
 
 
 class Crawl:
@@ -49,20 +38,25 @@ class Crawl:
         self,
         spec: CrawlSpec,
         frontier: Frontier,
-        fetchers: tuple[Fetcher, Fetcher],
+        hosts: Hosts,
+        clients: tuple[Client, Client | None],
         warc_folder: Path,
+        tell: Tell,
     ) -> None:
-        """`fetchers` are for the site's own hosts, and for all others."""
-        self._spec, self._frontier, self._fetchers = spec, frontier, fetchers
-        self._warc_folder = warc_folder
-        self._warc: WarcFile | None = None
-        self._hosts: dict[str, Host] = {}
-        self._active = self._pages_in_flight = self._errors = 0
+        """`clients` are for everything, and for pages that prove to be empty shells."""
+        self._spec, self._frontier, self._hosts = spec, frontier, hosts
+        self._tell, self._traps = tell, Traps()
+        self._visitor = Visitor(spec, frontier, hosts, *clients)
+        self._recorder = Recorder(spec, frontier, self._traps, warc_folder)
+        self._active = self._pages_in_flight = self._seeds_in_flight = self._errors = 0
+        # The URLs that have failed in this run, each with the cookies that it was given.
+        self._troubled: dict[str, Cookies] = {}
+        self._seed_cookies = Cookies()
+        self._last_good: Lead | None = None
         self._changed = asyncio.Event()
         self.stopping = asyncio.Event()
-        self.render: Render | None = None
-        frontier.recover(warc_folder)
-        self._counts = frontier.counts()
+        for seed, landing in frontier.notes("landing").items():
+            spec.land(seed, landing)
 
     async def run(self) -> bool:
         """Whether the frontier was emptied."""
@@ -70,19 +64,19 @@ class Crawl:
         try:
             while not workers.done() and not self.stopping.is_set():
                 await asyncio.wait([workers], timeout=0.25)
-                self._print_progress()
+                self._tell_progress()
             with suppress(TimeoutError):
                 await asyncio.wait_for(workers, _FINISH_SECONDS)
         finally:
             workers.cancel()
-            self._close_warc()
-        self._print_progress()
-        return not self._frontier.counts()["queued"]
+            self._recorder.close()
+        self._tell_progress()
+        return not self._frontier.counts()["queued"] and not self._frontier.has_queue()
 
-    def _print_progress(self) -> None:
-        queued = self._counts["queued"] + self._frontier.added
-        progress = {**self._counts, "queued": max(queued, 0), "errors": self._errors}
-        print(json.dumps({"progress": progress}), flush=True)
+    def _tell_progress(self) -> None:
+        queued = self._frontier.queue_length() + self._active
+        progress = {**self._recorder.counts, "queued": queued, "errors": self._errors}
+        self._tell({"progress": progress})
 
     async def _work(self) -> None:
         while not self.stopping.is_set():
@@ -106,137 +100,166 @@ class Crawl:
             await asyncio.wait_for(self._changed.wait(), 0.2)
 
     async def _handle(self, lead: Lead, attempt: int) -> None:
-        limit, is_page = self._spec.options.max_pages, lead.kind == "page"
-        while is_page and limit and self._counts["pages"] + self._pages_in_flight >= limit:
-            if self._counts["pages"] >= limit:
-                return self._finish(lead, "excluded", PAGE_LIMIT)
-            # A page in flight may yet turn out to be a redirect, and give its place back.
+        is_page, is_seed = lead.kind in ("page", "file"), lead.via == "seed"
+        # Where the seeds land decides the scope.
+        while self._seeds_in_flight and not is_seed:
             await self._next_change()
+        if is_page and (refusal := await self._refusal(lead, attempt)):
+            return self._recorder.finish(lead, "excluded", refusal)
         self._pages_in_flight += is_page
+        self._seeds_in_flight += is_seed
         try:
             await self._fetch(lead, attempt)
         except (TooLargeError, RefusedAddressError) as error:
-            self._finish(lead, "excluded", str(error))
+            self._recorder.finish(lead, "excluded", str(error))
         except FetchError as error:
-            if not self._retried(lead, attempt, str(error), self._spec.options.attempts):
-                self._finish(lead, "failed", str(error))
+            allowed = 1 if isinstance(error, CertificateError) else self._spec.options.attempts
+            self._errors += self._is_new_trouble(lead)
+            if not self._retried(lead, attempt, str(error), allowed):
+                self._recorder.finish(lead, "failed", str(error))
         self._pages_in_flight -= is_page
+        self._seeds_in_flight -= is_seed
+        return None
+
+    async def _refusal(self, lead: Lead, attempt: int) -> str | None:
+        options, counts = self._spec.options, self._recorder.counts
+        # The scope may have narrowed since this was queued.
+        is_found = lead.kind == "page" and lead.via in ("sitemap", "previous")
+        if is_found and self._spec.landings and (refusal := self._spec.page_refusal(lead.url)):
+            return refusal
+        if options.cut_traps and attempt == 1 and (trap := self._traps.refusal(lead)):
+            return trap
+        while options.max_pages and counts["pages"] + self._pages_in_flight >= options.max_pages:
+            if counts["pages"] >= options.max_pages:
+                return PAGE_LIMIT if lead.kind == "page" else OUT_OF_SCOPE
+            # A page in flight may yet turn out to be a redirect, and give its place back.
+            await self._next_change()
         return None
 
     async def _fetch(self, lead: Lead, attempt: int) -> None:
-        options, host = self._spec.options, self._host(lead.url)
-        fetcher = self._fetchers[not self._spec.on_site(lead.url)]
-        if attempt > options.attempts * _THROTTLED_ATTEMPT_FACTOR:
+        if attempt > self._spec.options.attempts * _THROTTLED_ATTEMPT_FACTOR:
             raise FetchError("the crawler stopped every time that it tried this URL")
-        if not await host.allows(lead.url, fetcher):
-            self._finish(lead, "excluded", "robots.txt")
-            return
-        await host.wait_turn()
-        visit = await self.render(lead) if self.render and lead.kind == "page" else None
-        visit = visit or Visit(await fetcher.get(lead.url, int(options.max_file_mb * 2**20)))
-        exchange = visit.exchange
-        asked = retry_after_seconds(exchange) if exchange.status in (429, 503) else None
-        throttled = exchange.status == 429 or asked is not None
-        if throttled:
-            host.pause(_backoff_seconds(attempt) if asked is None else asked)
-        # A redirect to the same URL sets a cookie, which the next try will carry.
-        if (
-            exchange.status in (408, 429)
-            or exchange.status >= 500
-            or redirect_target(exchange) == lead.url
-        ):
-            allowed = options.attempts * (_THROTTLED_ATTEMPT_FACTOR if throttled else 1)
-            if self._retried(lead, attempt, f"HTTP {exchange.status}", allowed):
-                return
-        elif self._spec.on_site(lead.url):
-            self._errors = 0
-        self._store(lead, exchange)
-        self._store_loaded(lead, visit)
+        if not await self._visitor.allows(lead.url):
+            return self._recorder.finish(lead, "excluded", ROBOTS)
+        cookies, began = Cookies(self._troubled.get(lead.url) or Cookies()), time.monotonic()
+        is_outside = lead.kind == "file" or (
+            lead.kind == "page"
+            and lead.via not in ("seed", "gap")
+            and self._spec.scope.refusal(self._spec.respelled(lead.url)) == OUT_OF_SCOPE
+        )
+        visit = self._visitor.look_for_file if is_outside else self._visitor.visit
+        if not (hops := await visit(lead, cookies)):
+            return self._recorder.finish(lead, "excluded", OUT_OF_SCOPE)
+        if hops[0].exchange.status == 304 and self._frontier.validators_of(lead.url):
+            return self._recorder.finish(lead, UNCHANGED, None, 304)
+        # A detour that came back, and the way to a file, stand or fall as one.
+        is_one = is_outside or hops[-1].lead.url == lead.url
+        if await self._is_put_off(lead, hops[-1 if is_one else 0], attempt, cookies):
+            return None
+        if lead.via == "seed":
+            self._note_seed(hops, cookies, time.monotonic() - began)
+        if lead.kind == "file" and hops[-1].exchange.status >= 429 and lead.via != "previous":
+            return self._recorder.finish(lead, "excluded", OUT_OF_SCOPE)
+        return self._store_as_one(hops) if is_one else self._store_each(hops)
+
+    def _store_as_one(self, hops: list[Hop]) -> None:
+        first, last = hops[0], hops[-1]
+        if first.lead.kind == "page":
+            self._frontier.make_page(first.lead.url)
+        for hop in hops[:-1]:
+            written = self._recorder.write(hop.exchange)
+            if hop is first and last.lead.url != first.lead.url:
+                status = first.exchange.status
+                self._recorder.finish(first.lead, "redirected", f"HTTP {status}", status, written)
+        if last.lead.url != first.lead.url:
+            self._frontier.add(last.lead)
+        self._recorder.store(last)
+
+    def _store_each(self, hops: list[Hop]) -> None:
+        self._recorder.store(hops[0])
+        for hop in hops[1:]:
+            if hops[0].lead.via == "seed" and hop is not hops[-1]:
+                self._frontier.add(hop.lead)  # Replay needs each step from the seed.
+            elif hops[0].lead.via == "seed":
+                follow(self._spec, self._frontier, hop.lead)
+            is_sound = not self._fault(hop, 1) and not redirect_target(hop.exchange)
+            # A redirect is left for its own visit, on which it may prove a detour.
+            if hop.is_whole and is_sound and (waiting := self._frontier.waiting(hop.lead.url)):
+                hop.lead = waiting
+                self._recorder.store(hop)
+
+    def _note_seed(self, hops: list[Hop], cookies: Cookies, seconds: float) -> None:
+        seed, last = hops[0].lead.url, hops[-1]
+        self._seed_cookies = Cookies(self._seed_cookies, cookies)
+        self._frontier.set_note(f"seconds {seed}", seconds / len(hops))
+        if last.lead.url != seed and last.exchange.status == 200 and not last.is_blocked:
+            self._spec.land(seed, last.lead.url)
+            self._frontier.set_note(f"landing {seed}", last.lead.url)
+
+    def _fault(self, hop: Hop, attempt: int) -> tuple[str, int] | None:
+        """Why another try may do better, and how many that is worth in all."""
+        status, attempts = hop.exchange.status, self._spec.options.attempts
+        is_refusal = status >= 400 or status == 202 or hop.is_blocked
+        asked = retry_after_seconds(hop.exchange) if is_refusal else None
+        if asked is not None or status == 429 or hop.is_blocked:
+            self._hosts.of(hop.lead.url).pause(
+                _backoff_seconds(attempt) if asked is None else asked
+            )
+        if hop.is_blocked:
+            return BLOCKED, attempts
+        if status == 429 or (status == 503 and asked is not None):
+            return f"HTTP {status}", attempts * _THROTTLED_ATTEMPT_FACTOR
+        if status in (202, 408) or status >= 500 or (status == 403 and asked is not None):
+            return f"HTTP {status}", attempts
+        if status == 403 and hop.lead.kind != "sitemap" and hop.lead.via != "guess":
+            return f"HTTP {status}", min(attempts, 2)
+        return None
+
+    async def _is_put_off(self, lead: Lead, hop: Hop, attempt: int, cookies: Cookies) -> bool:
+        if not (fault := self._fault(hop, attempt)):
+            if self._spec.on_site(lead.url):
+                self._errors = 0
+                is_page = lead.kind == "page" and hop.findings is not None
+                self._last_good = hop.lead if is_page else self._last_good
+            # A page shown without its data would read as one whose data was withdrawn.
+            lacking = hop.rendering.lacking if hop.rendering else []
+            awaited = [url for url in lacking if not self._is_hopeless(url)]
+            reason = f"it loaded without {awaited[0]}" if awaited else None
+            allowed = min(self._spec.options.attempts, 2)
+            return reason is not None and self._retried(lead, attempt, reason, allowed)
+        if self._is_new_trouble(lead):
+            is_last_straw = self._errors + 1 == self._spec.options.error_threshold
+            self._errors = 0 if is_last_straw and await self._site_is_up() else self._errors + 1
+        # Some files are only for visitors who came by the front door.
+        door = self._seed_cookies if hop.exchange.status == 403 else Cookies()
+        self._troubled[lead.url] = Cookies(door, cookies)
+        return self._retried(lead, attempt, *fault)
+
+    def _is_hopeless(self, url: str) -> bool:
+        return self._frontier.state_of(url) == "failed" or self._hosts.of(url).is_known_to_forbid(
+            url
+        )
+
+    def _is_new_trouble(self, lead: Lead) -> bool:
+        """Retries gather at the end of the queue, where a few dead pages would pass for an outage."""
+        is_new = lead.url not in self._troubled
+        self._troubled.setdefault(lead.url, Cookies())
+        # A dead third-party host is no reason to restart the crawl.
+        return is_new and self._spec.on_site(lead.url)
+
+    async def _site_is_up(self) -> bool:
+        with suppress(FetchError):
+            if self._last_good:
+                return not self._fault(
+                    (await self._visitor.visit(self._last_good, Cookies()))[-1], 1
+                )
+        return False
 
     def _retried(self, lead: Lead, attempt: int, reason: str, allowed: int) -> bool:
-        # A dead third-party host is no reason to restart the crawl.
-        self._errors += self._spec.on_site(lead.url)
-        print(json.dumps({"url": lead.url, "attempt": attempt, "error": reason}), flush=True)
+        self._tell({"url": lead.url, "attempt": attempt, "error": reason})
         if attempt < allowed:
             self._frontier.postpone(lead.url, _backoff_seconds(attempt), reason)
         return attempt < allowed
-
-    def _store(self, lead: Lead, exchange: Exchange) -> None:
-        message, state = message_of(exchange), outcome_of(exchange.status)
-        target = redirect_target(exchange)
-        with exchange.body:
-            exchange.body.seek(0)
-            if lead.kind == "sitemap" and not (
-                state == "captured" and is_sitemap(message, exchange.body.read(2**14))
-            ):
-                # Most were only guesses, and their error pages are not pages of the site.
-                self._finish(lead, "gone", None, exchange.status)
-            else:
-                reason = None if state == "captured" else f"HTTP {exchange.status}"
-                self._finish(lead, state, reason, exchange.status, self._write(exchange))
-                if state == "captured" and has_leads(lead, message):
-                    exchange.body.seek(0)
-                    for found in leads_in(lead, message, exchange.body.read(MAX_DECODED_BYTES)):
-                        follow(self._spec, self._frontier, found)
-        if target:
-            onward = lead._replace(url=target, via="redirect", hops=lead.hops + 1)
-            follow(self._spec, self._frontier, onward)
-            # A page that sent us here for a cookie will answer once we bring it.
-            if exchange.header("set-cookie") and self._frontier.ask_again_if_redirected(target):
-                self._counts["queued"] += 1
-                self._counts["done"] -= lead.kind != "sitemap"
-
-    def _store_loaded(self, lead: Lead, visit: Visit) -> None:
-        for kind, exchange in visit.loaded:
-            loaded = Lead(exchange.url, kind, "browser", lead.depth)
-            follow(self._spec, self._frontier, loaded)
-            if self._frontier.state_of(exchange.url) == "queued" and exchange.status < 429:
-                self._store(loaded, exchange)
-        if visit.rendered and self._frontier.state_of(visit.rendered[0]) in DONE_STATES:
-            with suppress(LimitError):
-                for found in leads_in_html(lead._replace(url=visit.rendered[0]), visit.rendered[1]):
-                    follow(self._spec, self._frontier, found)
-
-    def _write(self, exchange: Exchange) -> tuple[str, int]:
-        if self._warc is None or self._warc.size > ROLLOVER_BYTES:
-            self._close_warc()
-            number = len(list(self._warc_folder.glob("*.warc.gz"))) + 1
-            name = (
-                f"{self._spec.shard.replace('/', '-')}-{number:05}-{uuid.uuid4().hex[:6]}.warc.gz"
-            )
-            self._warc = WarcFile(self._warc_folder / name, f"Crawl of {self._spec.shard}")
-        digest = payload_digest(exchange.body)
-        shareable = exchange.status == 200 and "html" not in exchange.header("content-type")
-        original = self._frontier.original_of(digest) if shareable and exchange.size else None
-        self._warc.write_exchange(exchange, digest, original)
-        return self._warc.path.name, self._warc.size
-
-    def _close_warc(self) -> None:
-        if self._warc is not None:
-            self._warc.close()
-            flush_to_disk(self._warc.path)
-            self._warc = None
-
-    def _finish(
-        self,
-        lead: Lead,
-        state: str,
-        reason: str | None,
-        status: int | None = None,
-        written: tuple[str, int] | tuple[None, None] = (None, None),
-    ) -> None:
-        self._frontier.finish(lead.url, state, reason, status, written)
-        self._counts["queued"] -= 1
-        self._counts["done"] += state in DONE_STATES and lead.kind != "sitemap"
-        self._counts["failed"] += state == "failed" and lead.kind != "sitemap"
-        self._counts["pages"] += lead.kind == "page" and state in ("captured", "gone", "failed")
-        self._counts["captured"] += lead.kind == "page" and state == "captured"
-
-    def _host(self, url: str) -> Host:
-        origin = urls.origin_of(url)
-        if origin not in self._hosts:
-            self._hosts[origin] = Host(origin, self._spec, self._frontier)
-        return self._hosts[origin]
 
 
 def _backoff_seconds(attempt: int) -> float:

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from resources.catalogue.model import OUT_OF_SCOPE
 from resources.crawlers.spec import FRONTIER_FILE, OUTCOMES_FILE, PAGE_LIMIT
 from resources.storage.files import replacing
 from resources.warc.writer import Original
@@ -25,14 +26,23 @@ CREATE TABLE IF NOT EXISTS urls (
 );
 CREATE INDEX IF NOT EXISTS queue ON urls (not_before, id) WHERE state = 'queued';
 CREATE TABLE IF NOT EXISTS payloads (digest TEXT PRIMARY KEY, url TEXT, date TEXT) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS posts (digest TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS validators (url TEXT PRIMARY KEY, etag TEXT, modified TEXT) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;
 """
-DONE_STATES = ("captured", "redirected", "gone")
+UNCHANGED = "unchanged"
+DONE_STATES = ("captured", "redirected", "gone", UNCHANGED)
+# How a page is found that only pages of its own pattern link to, as the months of a calendar are.
+SERIES = "series"
+TRAP = "trap: "
 _RECENT_URLS = 20_000
 
 
 class Lead(NamedTuple):
-    """A URL to fetch. `kind` is page, requisite or sitemap; `via` is how it was found."""
+    """A URL to fetch, and how it was found.
+
+    `kind` is page, requisite, sitemap, or file: a link out of scope, kept if it proves no page.
+    """
 
     url: str
     kind: str
@@ -52,8 +62,7 @@ class Frontier:
         self._work = work
         self._db = sqlite3.connect(work / FRONTIER_FILE, timeout=30)
         self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;" + _SCHEMA)
-        self._recent: set[tuple[str, str | None]] = set()
-        self.added = 0
+        self._recent: set[tuple[str, str, bool, str | None]] = set()
 
     def __enter__(self) -> "Frontier":
         return self
@@ -68,19 +77,23 @@ class Frontier:
 
     def add(self, lead: Lead, refusal: str | None = None) -> None:
         """Queue a URL, or record the rule that refuses it. A refusal yields to a later lead."""
-        if (lead.url, refusal) in self._recent:
+        key = (lead.url, lead.kind, lead.via == SERIES, refusal)
+        if key in self._recent:
             return
         if len(self._recent) >= _RECENT_URLS:
             self._recent.clear()
-        self._recent.add((lead.url, refusal))
-        changed = self._db.execute(
-            """INSERT INTO urls (url, kind, via, depth, hops, state, reason)
+        self._recent.add(key)
+        self._db.execute(
+            f"""INSERT INTO urls (url, kind, via, depth, hops, state, reason)
             VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (url) DO UPDATE SET kind = excluded.kind,
-                depth = excluded.depth, state = 'queued', reason = NULL
-            WHERE state = 'excluded' AND attempts = 0 AND excluded.state = 'queued'""",
+                via = excluded.via, depth = excluded.depth, state = 'queued', reason = NULL
+            WHERE excluded.state = 'queued' AND (
+                state = 'excluded' AND attempts = 0
+                OR via = '{SERIES}' AND excluded.via <> via
+                    AND (state = 'queued' OR reason LIKE '{TRAP}%')
+                OR kind = 'file' AND excluded.kind <> kind AND state IN ('queued', 'excluded'))""",
             (*lead, "excluded" if refusal else "queued", refusal),
-        ).rowcount
-        self.added += 0 if refusal else changed
+        )
 
     def hold(self, held: Iterable[str]) -> None:
         """URLs that the edition has already: they are neither fetched nor reported."""
@@ -101,6 +114,19 @@ class Frontier:
         ).fetchone()
         return row and (Lead(*row[:5]), row[5])
 
+    def waiting(self, url: str) -> Lead | None:
+        """The URL's lead, if it is queued."""
+        query = "SELECT url, kind, via, depth, hops FROM urls WHERE url = ? AND state = 'queued'"
+        row = self._db.execute(query, (url,)).fetchone()
+        return row and Lead(*row)
+
+    def make_page(self, url: str) -> None:
+        self._db.execute("UPDATE urls SET kind = 'page' WHERE url = ?", (url,))
+
+    def add_post(self, digest: str) -> bool:
+        """Whether this request is new to the crawl."""
+        return self._db.execute("INSERT OR IGNORE INTO posts VALUES (?)", (digest,)).rowcount > 0
+
     def finish(
         self,
         url: str,
@@ -115,17 +141,11 @@ class Frontier:
             (state, reason, status, *written, url),
         )
 
-    def postpone(self, url: str, seconds: float, reason: str, counted: bool = True) -> None:
+    def postpone(self, url: str, seconds: float, reason: str) -> None:
         self._db.execute(
-            "UPDATE urls SET state = 'queued', not_before = ?, reason = ?, attempts = attempts - ? "
-            "WHERE url = ?",
-            (time.time() + seconds, reason, not counted, url),
+            "UPDATE urls SET state = 'queued', not_before = ?, reason = ? WHERE url = ?",
+            (time.time() + seconds, reason, url),
         )
-
-    def ask_again_if_redirected(self, url: str) -> bool:
-        """Once only, so that a true loop ends."""
-        query = "UPDATE urls SET state = 'queued' WHERE url = ? AND state = 'redirected' AND attempts = 1"
-        return self._db.execute(query, (url,)).rowcount > 0
 
     def state_of(self, url: str) -> str | None:
         row = self._db.execute("SELECT state FROM urls WHERE url = ?", (url,)).fetchone()
@@ -134,6 +154,11 @@ class Frontier:
     def has_queue(self) -> bool:
         return bool(
             self._db.execute("SELECT 1 FROM urls WHERE state = 'queued' LIMIT 1").fetchone()
+        )
+
+    def queue_length(self) -> int:
+        return int(
+            self._db.execute("SELECT count(*) FROM urls WHERE state = 'queued'").fetchone()[0]
         )
 
     def pages(self, *states: str) -> Iterator[tuple[str, int]]:
@@ -147,7 +172,7 @@ class Frontier:
     def counts(self) -> dict[str, int]:
         done, queued, failed, pages, captured, limited = self._db.execute(
             f"""SELECT total(state IN {DONE_STATES} AND kind <> 'sitemap'),
-                total(state IN ('queued', 'active')),
+                total(state IN ('queued', 'active') AND kind <> 'file'),
                 total(state = 'failed' AND kind <> 'sitemap'),
                 total(kind = 'page' AND state IN ('captured', 'gone', 'failed')),
                 total(kind = 'page' AND state = 'captured'), total(reason = ?) FROM urls""",
@@ -161,8 +186,16 @@ class Frontier:
         query = (
             "SELECT url, state, reason, status FROM urls WHERE kind = 'page' AND state <> 'held'"
         )
-        url, state, reason, status = self._db.execute(query + " ORDER BY id").fetchone()
+        order = " ORDER BY state = 'redirected', id LIMIT 1"
+        url, state, reason, status = self._db.execute(query + order).fetchone()
         return f"{url}: {reason or (f'HTTP {status}' if status else state)}"
+
+    def requeue_unanswered(self) -> None:
+        """Pages that failed with no answer at all, which another client may get."""
+        self._db.execute(
+            "UPDATE urls SET state = 'queued', attempts = 0, not_before = 0 "
+            "WHERE state = 'failed' AND status IS NULL AND kind = 'page'"
+        )
 
     def requeue(self, *states: str) -> None:
         """Give the URLs that ended in these states a fresh set of attempts."""
@@ -192,11 +225,26 @@ class Frontier:
         row = self._db.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
         return str(row[0]) if row else None
 
+    def notes(self, topic: str) -> dict[str, str]:
+        """The notes named `TOPIC SUBJECT`, by subject."""
+        rows = self._db.execute("SELECT name, value FROM notes WHERE name GLOB ?", (f"{topic} *",))
+        return {name.partition(" ")[2]: value for name, value in rows}
+
     def set_note(self, name: str, value: object) -> None:
         self._db.execute("REPLACE INTO notes VALUES (?, ?)", (name, str(value)))
 
     def add_payloads(self, payloads: Iterable[tuple[str, str, str]]) -> None:
         self._db.executemany("INSERT OR IGNORE INTO payloads VALUES (?, ?, ?)", payloads)
+
+    def add_validators(self, url: str, etag: str | None, last_modified: str | None) -> None:
+        """Have the URL asked for only if it has changed. If not, it ends `unchanged`, unwritten."""
+        self._db.execute("REPLACE INTO validators VALUES (?, ?, ?)", (url, etag, last_modified))
+
+    def validators_of(self, url: str) -> dict[str, str]:
+        query = "SELECT etag, modified FROM validators WHERE url = ?"
+        row = self._db.execute(query, (url,)).fetchone() or (None, None)
+        named = zip(("If-None-Match", "If-Modified-Since"), row, strict=True)
+        return {name: value for name, value in named if value}
 
     def original_of(self, digest: str) -> Original | None:
         row = self._db.execute(
@@ -211,6 +259,11 @@ class Frontier:
         )
         with replacing(self._work / OUTCOMES_FILE) as scratch, scratch.open("w") as file:
             for url, kind, via, state, reason, status in rows:
+                via = "link" if via == SERIES else via
+                if via == "guess" and state != "captured":
+                    continue
+                if kind == "file":
+                    kind, state, reason = "page", "excluded", reason or OUT_OF_SCOPE
                 if state in ("queued", "active"):
                     state, reason = "missing", reason or "the crawl ended before reaching it"
                 outcome = {"outcome": state, "reason": reason, "status": status}

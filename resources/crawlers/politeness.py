@@ -2,25 +2,29 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 
 from protego import Protego
 
+from resources.crawlers.clients import Client, Cookies
 from resources.crawlers.discovery import follow
 from resources.crawlers.frontier import Frontier, Lead
 from resources.crawlers.spec import CrawlSpec
 from resources.warc.charsets import decode_text
 from resources.warc.payload import LimitError
+from resources.warc.writer import Exchange
 from resources.web import urls
 from resources.web.fetching import (
     Fetcher,
     FetchError,
-    RedirectLoopError,
-    TooLargeError,
+    Request,
     decoded_body,
+    redirect_target,
     retry_after_seconds,
 )
 
 _MAX_ROBOTS_BYTES = 2 * 2**20
+_MAX_ROBOTS_REDIRECTS = 5
 _ROBOTS_LIFE_SECONDS = 24 * 3600
 
 
@@ -31,14 +35,37 @@ class RobotsUnavailableError(FetchError):
 
 
 async def read_robots(fetcher: Fetcher, origin: str) -> Protego:
+    return await _read_rules(fetcher.send, origin)
+
+
+async def read_robots_with(client: Client, origin: str) -> Protego:
+    cookies = Cookies()
+
+    async def send(request: Request) -> Exchange:
+        exchange = (await client.fetch(request, cookies)).exchange
+        cookies.take(exchange)
+        return exchange
+
+    return await _read_rules(send, origin)
+
+
+async def _read_rules(send: Callable[[Request], Awaitable[Exchange]], origin: str) -> Protego:
+    """A file that is too large is obeyed as far as it is read, as RFC 9309 asks."""
+    url = f"{origin}/robots.txt"
+    for _ in range(_MAX_ROBOTS_REDIRECTS + 1):
+        answer = await send(Request(url, _MAX_ROBOTS_BYTES, may_cut=True))
+        if not (url := redirect_target(answer) or ""):
+            break
+    asked = retry_after_seconds(answer) if answer.status == 403 else None
+    if answer.status == 429 or answer.status >= 500 or asked is not None:
+        raise RobotsUnavailableError(answer.status, retry_after_seconds(answer) or 0)
     try:
-        hops = fetcher.follow(f"{origin}/robots.txt", _MAX_ROBOTS_BYTES, 5)
-        answer = [exchange async for exchange in hops][-1]
-        if answer.status == 429 or answer.status >= 500:
-            raise RobotsUnavailableError(answer.status, retry_after_seconds(answer) or 0)
-        return Protego.parse(decode_text(decoded_body(answer)) if answer.status == 200 else "")
-    except (TooLargeError, RedirectLoopError, LimitError):
-        return Protego.parse("")
+        body = decoded_body(answer) if answer.status == 200 else b""
+    except LimitError:
+        body = b""
+    if max(len(body), answer.size) >= _MAX_ROBOTS_BYTES:
+        body = body[:_MAX_ROBOTS_BYTES].rpartition(b"\n")[0]
+    return Protego.parse(decode_text(body))
 
 
 class Host:
@@ -53,13 +80,16 @@ class Host:
         # Kept on disk, so that a restart does not cut a Retry-After short.
         self._paused_until = float(frontier.note(f"pause {origin}") or 0)
 
-    async def allows(self, url: str, fetcher: Fetcher) -> bool:
+    async def allows(self, url: str, client: Client) -> bool:
         """Raises FetchError while robots.txt cannot be had: RFC 9309 forbids guessing."""
         async with self._asking:
             if self._rules is None or time.time() > self._rules_expire:
-                self._adopt(await self._read_robots(fetcher))
-        assert self._rules is not None
-        return not self._spec.options.obey_robots or self._rules.can_fetch(url, self._agent)
+                self._adopt(await self._read_robots(client))
+        return not self.is_known_to_forbid(url)
+
+    def is_known_to_forbid(self, url: str) -> bool:
+        rules = self._rules if self._spec.options.obey_robots else None
+        return rules is not None and not rules.can_fetch(url, self._agent)
 
     async def wait_turn(self) -> None:
         async with self._queue:
@@ -74,10 +104,10 @@ class Host:
     def _next_turn(self) -> float:
         return max(self._last_request + self._delay_seconds, self._paused_until)
 
-    async def _read_robots(self, fetcher: Fetcher) -> Protego:
+    async def _read_robots(self, client: Client) -> Protego:
         await self.wait_turn()
         try:
-            return await read_robots(fetcher, self._origin)
+            return await read_robots_with(client, self._origin)
         except RobotsUnavailableError as error:
             self.pause(error.wait_seconds)
             if self._spec.options.obey_robots:
@@ -91,3 +121,15 @@ class Host:
         for listed in rules.sitemaps if self._spec.read_sitemaps else ():
             if url := urls.normalise(listed, self._origin + "/"):
                 follow(self._spec, self._frontier, Lead(url, "sitemap", "robots"))
+
+
+class Hosts:
+    def __init__(self, spec: CrawlSpec, frontier: Frontier) -> None:
+        self._spec, self._frontier = spec, frontier
+        self._known: dict[str, Host] = {}
+
+    def of(self, url: str) -> Host:
+        origin = urls.origin_of(url)
+        if origin not in self._known:
+            self._known[origin] = Host(origin, self._spec, self._frontier)
+        return self._known[origin]

@@ -15,6 +15,8 @@ from warcio.warcwriter import WARCWriter
 
 # The body is stored without its chunk framing, and as the browser decoded it if one fetched it.
 RENAMED_PREFIX = "X-Archive-Orig-"
+UNVERIFIED_FIELD = "HealthArchive-Certificate"
+_SECRET_HEADERS = ("authorization", "proxy-authorization")
 
 
 def software() -> str:
@@ -48,6 +50,10 @@ class Exchange:
     headers: list[tuple[str, str]]
     body: IO[bytes]
     size: int
+    method: str = "GET"
+    request_body: bytes = b""
+    # Whether the server's certificate went unchecked.
+    is_unverified: bool = False
 
     def header(self, name: str) -> str:
         return next((value for key, value in self.headers if key.lower() == name), "")
@@ -94,8 +100,17 @@ class WarcFile:
     def size(self) -> int:
         return self._file.tell()
 
-    def write_exchange(self, exchange: Exchange, digest: str, original: Original | None) -> None:
-        """Write the response, as a revisit if its payload is held elsewhere, and the request."""
+    def write_exchange(
+        self,
+        exchange: Exchange,
+        digest: str,
+        original: Original | None,
+        rendered: str | None = None,
+    ) -> None:
+        """Write the response, as a revisit if its payload is held elsewhere, and the request.
+
+        `rendered`, the page after its scripts ran, follows them as a conversion of the response.
+        """
         status_line = f"{exchange.status} {exchange.reason}".strip()
         head = StatusAndHeaders(status_line, list(exchange.headers), protocol="HTTP/1.1")
         dated = {"WARC-Date": warc_date(exchange.started_at)}
@@ -113,7 +128,21 @@ class WarcFile:
                 http_headers=head,
                 warc_headers_dict={**dated, "WARC-Payload-Digest": digest},
             )
+        if exchange.is_unverified:
+            response.rec_headers.add_header(UNVERIFIED_FIELD, "unverified")
         self._writer.write_request_response_pair(self._request(exchange, dated), response)
+        if rendered is not None:
+            content = rendered.encode(errors="replace")
+            refers = {"WARC-Refers-To": response.rec_headers["WARC-Record-ID"]}
+            conversion = self._writer.create_warc_record(
+                exchange.url,
+                "conversion",
+                payload=io.BytesIO(content),
+                length=len(content),
+                warc_content_type="text/html; charset=utf-8",
+                warc_headers_dict=dated | refers,
+            )
+            self._writer.write_record(conversion)
 
     def write_document(self, uri: str, media_type: str, content: IO[bytes]) -> None:
         size = content.seek(0, io.SEEK_END)
@@ -129,9 +158,13 @@ class WarcFile:
     def _request(self, exchange: Exchange, dated: dict[str, str]) -> Any:
         parts = urlsplit(exchange.url)
         target = parts.path + (f"?{parts.query}" if parts.query else "")
-        head = StatusAndHeaders(
-            f"GET {target} HTTP/1.1", list(exchange.request_headers), is_http_request=True
-        )
+        sent = [(n, v) for n, v in exchange.request_headers if n.lower() not in _SECRET_HEADERS]
+        head = StatusAndHeaders(f"{exchange.method} {target} HTTP/1.1", sent, is_http_request=True)
         return self._writer.create_warc_record(
-            exchange.url, "request", http_headers=head, warc_headers_dict=dict(dated)
+            exchange.url,
+            "request",
+            payload=io.BytesIO(exchange.request_body),
+            length=len(exchange.request_body),
+            http_headers=head,
+            warc_headers_dict=dict(dated),
         )

@@ -83,9 +83,9 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in {**sized, **reply.headers}.items():
             self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(reply.body)
+        self.wfile.write(b"" if self.command == "HEAD" else reply.body)
 
-    do_PUT = do_POST = do_GET
+    do_HEAD = do_PUT = do_POST = do_GET
 
     def log_message(self, *_):
         pass
