@@ -1,112 +1,155 @@
-"""An edition's `changes` and `terms` tables. SQL decides what to compare; only edits reach Python."""
+"""An edition's `changes`, `edits` and the tables beside them. Only edited pages reach Python."""
 
-import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import duckdb
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from healtharchive_assets.changes.comparison import DIFF_VERSION, compare, version_lines
-from healtharchive_assets.changes.relocation import carried_over
-from healtharchive_assets.changes.summaries import HEADLINES, measure
+from healtharchive_assets.changes.comparison import DIFF_VERSION
+from healtharchive_assets.changes.pairing import EditionComparison, PageChange
+from healtharchive_assets.changes.ranking.edition import EditionEdits, note_new_pages, quantity_rows
+from healtharchive_assets.changes.ranking.pages import RankedPage, rank_edits
+from healtharchive_assets.changes.summaries import HEADLINES, counts_of
 from resources.archive import Archive, Report, no_report
-from resources.lake.generation import Generation, fetch_rows, quote
+from resources.lake.change_tables import COLUMNS
+from resources.lake.column_types import FLAG, ID
+from resources.lake.generation import Generation, quote
+from resources.lake.sections import section_depth, section_sql
 from resources.lake.tables import TableFile
 from resources.ledger import editions
 from resources.ledger.editions import Edition
 from resources.news.digest import COMMON_WORDS
-from resources.reading.page import NORMALIZATION_VERSION, Block
+from resources.news.reasons import REASONS
+from resources.reading.page import NORMALIZATION_VERSION
 
-_EVENTS = Path(__file__).with_name("events.sql").read_text()
-_HISTORY = Path(__file__).with_name("history.sql").read_text()
-# One string for each page crosses into Python far faster than a list of structs.
-_VERSIONS = """
-SELECT snapshot_id, title, is_archived, array_to_string(list_transform(
-    blocks, lambda b: b.kind || chr(10) || b.text || chr(10) || array_to_string(b.links, chr(9))
-), chr(10)) AS packed
-FROM {snapshots} WHERE snapshot_id IN (SELECT {column} FROM events WHERE needs_diff)
-"""
-_PAIRS = """
-SELECT e.id, old.* EXCLUDE (snapshot_id), new.* EXCLUDE (snapshot_id), e.moved_from, e.page
-FROM events e JOIN ({old}) old ON old.snapshot_id = e.from_id JOIN ({new}) new ON new.snapshot_id = e.id
-WHERE e.needs_diff
-"""
-_CHANGES = """
-WITH judged AS (
-    SELECT e.* REPLACE (
-        CASE WHEN e.change_type = 'unchanged' AND d.content_changed THEN 'updated'
-        ELSE e.change_type END AS change_type
-    ), d.* EXCLUDE (
-        change_id, normalized_url_group, from_snapshot_id, to_snapshot_id, from_year,
-        from_capture_timestamp, to_capture_timestamp, title, change_type, moved_from, moved_to,
-        newly_archived, translation_drift, diff_version, normalization_version
-    )
-    FROM events e LEFT JOIN (FROM {diffs} WHERE content_changed) d ON d.change_id = e.id
-), steady AS (
-    SELECT page, min(least(from_year, same_text_since)) AS since FROM judged WHERE state = 'ok' GROUP BY ALL
-    HAVING bool_and(change_type = 'unchanged')
+_CHANGES = Path(__file__).with_name("changes.sql").read_text()
+_COUNTED = (
+    "summary summary_fr added_text removed_text added_lines removed_lines moved_lines changed_links "
+    "added_sections removed_sections changed_sections added_words removed_words lost_words "
+    "gained_words change_ratio high_noise diff_truncated numbers_changed number_changes"
 )
-SELECT j.* EXCLUDE (summary, summary_fr, content_changed, high_noise, diff_truncated, numbers_changed, silent_edit),
-    id AS change_id, id AS to_snapshot_id, from_id AS from_snapshot_id, j.page AS normalized_url_group,
-    from_captured AS from_capture_timestamp, captured AS to_capture_timestamp,
-    h.english || coalesce(': ' || nullif(concat_ws(', ', 'from ' || moved_from,
-        CASE WHEN j.change_type = 'moved' THEN 'to ' ELSE 'it redirects to ' END || moved_to, j.summary,
-        CASE WHEN j.change_type IN ('removed', 'error') THEN reason END), ''), '') AS summary,
-    h.french || coalesce(' : ' || nullif(concat_ws(', ', 'depuis ' || moved_from,
-        CASE WHEN j.change_type = 'moved' THEN 'vers ' ELSE 'elle redirige vers ' END || moved_to, j.summary_fr,
-        CASE WHEN j.change_type IN ('removed', 'error') AND reason LIKE 'HTTP %' THEN reason END
-    ), ''), '') AS summary_fr,
-    coalesce(content_changed, false) AS content_changed, coalesce(high_noise, false) AS high_noise,
-    coalesce(diff_truncated, false) AS diff_truncated,
-    coalesce(numbers_changed, false) AS numbers_changed,
-    -- A redirect to a wholly different page is no edit of the old one.
-    coalesce(silent_edit AND same_date AND NOT (moved_from IS NOT NULL AND high_noise), false) AS silent_edit,
-    coalesce(j.change_type = 'updated' AND steady.since <= from_year, false) AS translation_drift,
-    $diff_version AS diff_version, $normalization_version AS normalization_version
-FROM judged j JOIN headlines h USING (change_type) LEFT JOIN steady ON steady.page = j.twin
-ORDER BY id
+_DIFFS = pa.schema(
+    {"change_id": ID, "silent_edit": FLAG, "changes_wording": FLAG}
+    | {name: COLUMNS["changes"][name] for name in _COUNTED.split()}
+)
+_PAGES_AT_ONCE = 1024
+_SCANNED = """
+WITH scans AS (SELECT snapshot_id FROM {snapshots} WHERE text_source = 'ocr')
+SELECT id FROM events WHERE needs_diff AND (id IN (FROM scans) OR from_id IN (FROM scans))
 """
-_TERMS = """
+_JUDGED = """
+CREATE TEMP VIEW diffs AS FROM read_parquet({diffs}, hive_partitioning = false);
+CREATE TEMP TABLE judged AS
+SELECT e.* REPLACE (
+    CASE WHEN change_type = 'unchanged' AND change_id IS NOT NULL THEN 'updated' ELSE change_type END AS change_type
+),
+    -- A redirect to a wholly different page is no edit of the old one.
+    coalesce(silent_edit AND same_date AND NOT (moved_from IS NOT NULL AND high_noise), false) AS silent_edit
+FROM events e LEFT JOIN diffs ON change_id = id
+"""
+_TERMS = f"""
 SELECT term, count(DISTINCT page) FILTER (NOT added) AS pages_removed,
     count(DISTINCT page) FILTER (added) AS pages_added
 FROM (
-    SELECT change_id, unnest(removed_words) AS term, false AS added FROM {diffs}
-    UNION ALL SELECT change_id, unnest(added_words), true FROM {diffs}
+    SELECT change_id, unnest(removed_words) AS term, false AS added FROM diffs
+    UNION ALL SELECT change_id, unnest(added_words), true FROM diffs
 ) JOIN events ON id = change_id
-WHERE length(term) > 2 AND regexp_matches(term, '\\pL') AND term NOT IN $common
-GROUP BY ALL ORDER BY pages_removed + pages_added DESC, term
+GROUP BY term HAVING length(term) > 2 AND regexp_matches(term, '\\pL') AND term NOT IN {COMMON_WORDS.split()}
+ORDER BY pages_removed + pages_added DESC, term
 """
+_QUERIES = {
+    "edits": "FROM ranked_edits ORDER BY change_id, position",
+    "site_edits": "FROM shared_edits ORDER BY importance DESC, pages DESC, site_edit_id",
+    "site_edit_pages": "FROM shared_edit_pages ORDER BY ALL",
+    "terms": _TERMS,
+}
 
 
 def compute_changes(
     archive: Archive, edition: Edition, report: Report = no_report
 ) -> dict[str, int]:
     """Returns how many events there are of each type."""
+    words = archive.source(edition.source).ranking_words
     with editions.refreshing(archive.ledger, edition, "changes"), archive.lake.draft() as draft:
         generation = archive.lake.current()
         part = draft.begin(f"changes-{edition.id}", edition.source, edition.year)
+        parts = [p for p in generation.select(edition.source) if p.year <= edition.year]
+        snapshots, diffs = generation.scan("snapshots", parts), draft.folder / "diffs.parquet"
+
+        def table(name: str) -> TableFile:
+            return TableFile(name, draft.new_file(part, name))
+
         with generation.cursor() as cursor:
-            diffs = draft.folder / "diffs.parquet"
-            _compare_pages(archive, edition, generation, cursor, diffs, report)
-            scan = f"read_parquet({quote(diffs)}, hive_partitioning = false)"
-            scan = scan if diffs.exists() else generation.scan("changes", [])
-            headlines = [(kind, *words) for kind, words in HEADLINES.items()]
-            names = ["change_type", "english", "french"]
-            cursor.register("headlines", pa.table(list(zip(*headlines, strict=True)), names))
-            versions = {
-                "diff_version": DIFF_VERSION,
-                "normalization_version": NORMALIZATION_VERSION,
+            comparison = EditionComparison(archive, edition, generation, cursor)
+            scanned = {
+                n for (n,) in cursor.execute(_SCANNED.format(snapshots=snapshots)).fetchall()
             }
-            with TableFile("changes", draft.new_file(part, "changes")) as file:
-                file.write_query(cursor.sql(_CHANGES.format(diffs=scan), params=versions))
-            with TableFile("terms", draft.new_file(part, "terms")) as file:
-                common = {"common": COMMON_WORDS.split()}
-                file.write_query(cursor.sql(_TERMS.format(diffs=scan), params=common))
+            pages = (
+                (change, rank_edits(change.comparison, words, change.change_id in scanned))
+                for change in comparison.page_changes(report)
+            )
+            edits = EditionEdits(draft.folder / "edits.parquet")
+            with table("quantities") as file:
+                _record(pages, diffs, edits, file)
+            for shared in comparison.template_edits():
+                edits.add_template(shared, words)
+            with table("templates") as file:
+                comparison.write_templates(file)
+            cursor.execute(_JUDGED.format(diffs=quote(diffs)))
+            edits.share(cursor, edition.key)
+            has_past = any(p.year < edition.year and "snapshots" in p.files for p in parts)
+            note_new_pages(cursor, words, not has_past)
+            with table("changes") as file:
+                file.write_query(_changes(cursor, snapshots))
+            for name, query in _QUERIES.items():
+                with table(name) as file:
+                    file.write_query(cursor.sql(query))
         editions.mark_stale(archive.ledger, edition.source, edition.year, ["coverage_report"])
         archive.lake.publish(draft)
     return count_by_type(archive.lake.current(), edition)
+
+
+def _record(
+    pages: Iterator[tuple[PageChange, RankedPage]],
+    diffs: Path,
+    edits: EditionEdits,
+    quantities: TableFile,
+) -> None:
+    def rows_of(
+        change: PageChange, page: RankedPage
+    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        edits.add_page(change, page)
+        flags = {
+            "change_id": change.change_id,
+            # Whether the dates agree is settled in SQL.
+            "silent_edit": not change.comparison.is_announcement,
+            "changes_wording": True,
+        }
+        return counts_of(change.comparison, page) | flags, list(
+            quantity_rows(change.change_id, page)
+        )
+
+    with pq.ParquetWriter(diffs, _DIFFS) as writer:
+        while some := [rows_of(*each) for each in islice(pages, _PAGES_AT_ONCE)]:
+            writer.write_table(pa.Table.from_pylist([diff for diff, _ in some], _DIFFS))
+            quantities.write_rows(row for _, rows in some for row in rows)
+
+
+def _changes(cursor: duckdb.DuckDBPyConnection, snapshots: str) -> duckdb.DuckDBPyRelation:
+    headlines = [(kind, *words) for kind, words in HEADLINES.items()]
+    names = ["change_type", "english", "french"]
+    cursor.register("headlines", pa.table(list(zip(*headlines, strict=True)), names))
+    weights = {"name": list(REASONS), "weight": [each.weight for each in REASONS.values()]}
+    cursor.register("weights", pa.table(weights))
+    section = section_sql("j.page", section_depth(cursor, "SELECT page AS url FROM events"))
+    return cursor.sql(
+        _CHANGES.format(snapshots=snapshots, section=section),
+        params={"diff_version": DIFF_VERSION, "normalization_version": NORMALIZATION_VERSION},
+    )
 
 
 def count_by_type(generation: Generation, edition: Edition) -> dict[str, int]:
@@ -120,60 +163,6 @@ def notable_changes(generation: Generation, edition: Edition, limit: int) -> lis
     return generation.rows(
         f"""SELECT change_type, normalized_url_group AS url, summary, silent_edit, newly_archived,
             translation_drift FROM {scan} WHERE change_type NOT IN ('unchanged', 'new_page')
-        ORDER BY silent_edit DESC, numbers_changed DESC, change_type DESC, url LIMIT ?""",
+        ORDER BY importance DESC, silent_edit DESC, change_type DESC, url LIMIT ?""",
         [limit],
     )
-
-
-def _compare_pages(
-    archive: Archive,
-    edition: Edition,
-    generation: Generation,
-    cursor: duckdb.DuckDBPyConnection,
-    diffs: Path,
-    report: Report,
-) -> None:
-    ignore = [re.compile(pattern) for pattern in archive.source(edition.source).ignore_patterns]
-    parts = [part for part in generation.select(edition.source) if part.year <= edition.year]
-    history = _HISTORY.format(snapshots=generation.scan("snapshots", parts))
-    cursor.execute(f"CREATE TEMP TABLE history AS {history}")
-    cursor.execute(f"CREATE TEMP TABLE events AS {_EVENTS}", {"year": edition.year})
-    cursor.execute("DROP TABLE history")
-    wanted = (
-        "SELECT count(*) AS total, list(DISTINCT from_year) AS years FROM events WHERE needs_diff"
-    )
-    [needed] = fetch_rows(cursor, wanted)
-    old, new = (
-        _VERSIONS.format(
-            snapshots=generation.scan("snapshots", [part for part in parts if part.year in years]),
-            column=column,
-        )
-        for column, years in (("from_id", needed["years"] or []), ("id", [edition.year]))
-    )
-    result, done = cursor.execute(_PAIRS.format(old=old, new=new)), 0
-    with TableFile("changes", diffs) as file:
-        while needed["total"] and (pairs := result.fetchmany(1024)):
-            file.write_rows(_measured(pairs, ignore))
-            done += len(pairs)
-            report("Comparing pages", done, needed["total"])
-
-
-def _measured(pairs: list[Any], ignore: list[re.Pattern[str]]) -> Iterator[dict[str, Any]]:
-    for pair in pairs:
-        before, after, (origin, page) = _unpack(*pair[1:4]), _unpack(*pair[4:7]), pair[7:]
-        comparison = compare(carried_over(before, after, origin or page, page), after, ignore)
-        # Whether the dates agree is settled in SQL.
-        yield {
-            "change_id": pair[0],
-            "silent_edit": not comparison.is_announcement,
-            **measure(comparison),
-        }
-
-
-def _unpack(title: str | None, is_archived: bool, packed: str | None) -> list[Block]:
-    fields = packed.split("\n") if packed else []
-    links = [tuple(joined.split("\t")) if joined else () for joined in fields[2::3]]
-    blocks = [
-        tuple.__new__(Block, each) for each in zip(fields[::3], fields[1::3], links, strict=True)
-    ]
-    return version_lines(title, blocks, is_archived)

@@ -1,141 +1,118 @@
-"""The numbers that an edit changed, each with its unit."""
+"""Which quantity of a line became which. Dates, times and phone numbers are not quantities."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from healtharchive_assets.changes.alignment import differences
+from healtharchive_assets.changes.alignment import Gap, differences
+from healtharchive_assets.changes.ranking.tokens import BOUNDS, Quantity, Tokens, tokenise
+from resources.news.lexicon import word_set
 
-# Each unit's spellings. Going from "10 mg" to "10 g" changes a quantity; from "10 people" to
-# "10 adults" does not.
-_UNITS = (
-    "[µμu]g|mcg|microgram(?:me)?",
-    "mg|milligram(?:me)?",
-    "g|gram(?:me)?",
-    "kg|kilo(?:gram(?:me)?)?",
-    "lb|pound|livre",
-    "oz|ounce",
-    "ml|millilit(?:re|er)",
-    "l|lit(?:re|er)",
-    "cl",
-    "dl",
-    "tsp|teaspoon",
-    "tbsp|tablespoon",
-    "iu|ui",
-    "ppm",
-    "ppb",
-    "mm|millim[eè]t(?:re|er)",
-    "cm|centim[eè]t(?:re|er)",
-    "m|m[eè]t(?:re|er)",
-    "km|kilom[eè]t(?:re|er)",
-    "ft|foot|feet|pied",
-    "inch|inches|pouce",
-    "%|per ?cent|pour cent",
-    "[°º] ?c",
-    "[°º] ?f",
-    r"am|a\.m\.",
-    r"pm|p\.m\.",
-    "second|seconde",
-    "min|minute",
-    "h|hr|hour|heure",
-    "day|jour",
-    "week|semaine",
-    "month|mois",
-    "year|an|année",
-    "million",
-    "billion|milliard",
+_BEFORE_A_YEAR = word_set(
+    "in since of from until before after by for year copyright spring summer fall autumn winter "
+    "en depuis de avant apres annee printemps ete automne hiver"
 )
-# Numbers in words count only before a unit or one of these: "one" is also a pronoun.
-_COUNTED = "dose|tablet|comprimé|capsule|drink|verre|time|fois"
-_WORDS = (
-    *("one|une?", "two|deux", "three|trois", "four|quatre", "five|cinq", "six"),
-    *("seven|sept", "eight|huit", "nine|neuf", "ten|dix", "eleven|onze", "twelve|douze"),
-)
-_NOT_A_NOUN = (
-    "and|or|to|for|of|in|on|at|by|as|the|is|are|with|from|et|ou|à|de|du|des|pour|en|par|le|la"
-)
-_UNIT = rf"(?:{'|'.join(_UNITS)})s?(?!\w)"
-_NUMBER = (
-    r"(?:\d+(?: \d+/\d+|[.,:/-]\d+| \d{3}(?!\d))*[⁻⁰¹²³⁴-⁹]*[¼-¾⅐-⅞]?|(?<![\w.])\.\d+|[¼-¾⅐-⅞])"
-)
-_QUANTITY = re.compile(
-    rf"(?P<value>(?:[<>≤≥] ?)?(?:(?<![\w)])[-−])?[$€£]?{_NUMBER}(?:(?: (?:to|à) | ?[–-] ?){_NUMBER})?"
-    rf"|\b(?:{'|'.join(_WORDS)})(?= (?:{_UNIT}|(?:{_COUNTED})s?\b)))"
-    rf"(?:[ -]?(?P<unit>{_UNIT}(?:/{_UNIT})*)| ?\$| (?!(?:{_NOT_A_NOUN})\b)(?P<noun>[^\W\d]+))?",
-    re.I,
-)
-_FOOTNOTE = re.compile(r"(?:footnote|note de bas de page) ?\d+", re.I)
-_SPELLINGS = re.compile("|".join(f"((?:{each})s?)" for each in (*_UNITS, *_WORDS)), re.I)
-_FIRST_WORD = len(_UNITS) + 1
+_COUNTED = word_set("cases deaths tests people patients cas deces personnes")
 
 
-class _Quantity(NamedTuple):
-    written: str
-    # A range has two.
-    numbers: tuple[str, ...]
-    # Such as "<"; and each part of a unit such as "mg/kg". Either may also be put in words.
-    bound: str
-    units: tuple[int, ...]
+class Pairing(NamedTuple):
+    """Positions among the tokens of the old line and of the new."""
 
-    def differs_in_meaning(self, other: "_Quantity") -> bool:
-        return (
-            self.numbers != other.numbers
-            or bool(self.bound and other.bound and self.bound != other.bound)
-            or any(a != b for a, b in zip(self.units, other.units, strict=False))
-        )
+    changed: list[tuple[int, int]]
+    years: list[tuple[int, int]]
+    dropped: list[int]
+    gained: list[int]
 
 
 def changed_quantities(old: str, new: str) -> Iterator[dict[str, str]]:
     """`old` and `new` are two versions of one line."""
-    sides = _tokens(old), _tokens(new)
-    keys = [[t if isinstance(t, str) else repr(t[1:]) for t in side] for side in sides]
-    wordings = [[t if isinstance(t, str) else None for t in side] for side in sides]
-    # With the same wording they pair off in order, even if each took its neighbour's value.
-    whole = [(0, len(sides[0]), 0, len(sides[1]))]
-    for gap in whole if wordings[0] == wordings[1] else differences(*keys):
-        was, now = (
-            [token for token in stretch if isinstance(token, _Quantity)]
-            for stretch in (sides[0][gap[0] : gap[1]], sides[1][gap[2] : gap[3]])
-        )
-        for before, after in _paired(was, now):
-            if before.differs_in_meaning(after):
-                yield {"before": before.written, "after": after.written}
+    was, now = tokenise(old), tokenise(new)
+    for a, b in pair_quantities(was, now, list(differences(was.keys, now.keys))).changed:
+        yield {"before": was.quantities[a].written, "after": now.quantities[b].written}
 
 
-def _paired(was: list[_Quantity], now: list[_Quantity]) -> Iterator[tuple[_Quantity, _Quantity]]:
-    if len(was) != len(now):
-        # The same figures may only be written another way, as a range for one.
-        if [n for q in was for n in q.numbers] == [n for q in now for n in q.numbers]:
-            return
-        shared = {q.units for q in was} & {q.units for q in now}
-        was, now = ([q for q in side if q.units in shared] or side for side in (was, now))
-    yield from zip(was, now, strict=False)
+def pair_quantities(old: Tokens, new: Tokens, gaps: Sequence[Gap]) -> Pairing:
+    pairing = Pairing([], [], [], [])
+    if not old.quantities and not new.quantities:
+        return pairing
+    if _wording(old) == _wording(new):
+        # They pair off in order, even if each took its neighbour's value.
+        pairs = list(zip(old.quantities, new.quantities, strict=True))
+    elif _figures(old) == _figures(new) and _units(old) == _units(new):
+        # The same figures, put in another order or written as a range.
+        return pairing
+    else:
+        pairs = _pairs_in_gaps(old, new, gaps, pairing)
+    for a, b in sorted(pairs):
+        if old.quantities[a].differs_in_meaning(new.quantities[b]):
+            (pairing.years if _are_years(old, a, new, b) else pairing.changed).append((a, b))
+    return pairing
 
 
-def _tokens(text: str) -> list[str | _Quantity]:
-    text, position = _FOOTNOTE.sub("", text), 0
-    tokens: list[str | _Quantity] = []
-    for found in _QUANTITY.finditer(text):
-        value, units = found["value"], (found["unit"] or "").split("/")
-        tokens += text[position : found.start()].lower().split()
-        bound = value[0] if value[0] in "<>≤≥" else ""
-        tokens.append(
-            _Quantity(found[0], _numbers(value), bound, tuple(map(_spelling, filter(None, units))))
-        )
-        position = found.start("noun") if found["noun"] else found.end()
-    return [*tokens, *text[position:].lower().split()]
+def _wording(tokens: Tokens) -> list[str]:
+    return [
+        "" if n in tokens.quantities or n in tokens.others else "<" if key in BOUNDS else key
+        for n, key in enumerate(tokens.keys)
+    ] + [str(list(tokens.quantities))]
 
 
-def _spelling(word: str) -> int:
-    """The same number for every spelling of a unit, or of a number in words."""
-    found = _SPELLINGS.fullmatch(word)
-    return (found and found.lastindex) or 0
+def _figures(tokens: Tokens) -> list[str]:
+    return sorted(number for each in tokens.quantities.values() for number in each.numbers)
 
 
-def _numbers(written: str) -> tuple[str, ...]:
-    """The same for "1,000" and "1 000", for ".5" and "0.50", and for "two" and "2"."""
-    if written.isalpha():
-        return (str(_spelling(written) - _FIRST_WORD + 1),)
-    plain = re.sub(r"^[<>≤≥] ?|[$€£]|(?<=\d)[, ](?=\d{3}(?!\d))", "", written).replace(",", ".")
-    plain = re.sub(r"(?<![\d.])0(?=\.)|(?<=\d)\.0+(?![\d.])|(?<=\.[1-9])0+(?![\d.])", "", plain)
-    return tuple(re.split(r" (?:to|à) |(?<=.) ?[–-] ?", plain.replace("−", "-")))
+def _units(tokens: Tokens) -> set[str]:
+    return {each.units[0].name for each in tokens.quantities.values() if each.units}
+
+
+def _pairs_in_gaps(
+    old: Tokens, new: Tokens, gaps: Sequence[Gap], unpaired: Pairing
+) -> list[tuple[int, int]]:
+    """Those that stand in each other's place; then, as in a rewritten line, those of one kind."""
+    pairs: list[tuple[int, int]] = []
+    spare_old: list[int] = []
+    spare_new: list[int] = []
+    lone = []
+    for start_a, end_a, start_b, end_b in gaps:
+        was = [n for n in range(start_a, end_a) if n in old.quantities]
+        now = [n for n in range(start_b, end_b) if n in new.quantities]
+        if [_sort(old.quantities[n]) for n in was] == [_sort(new.quantities[n]) for n in now]:
+            pairs += zip(was, now, strict=True)
+            continue
+        spare_old += was
+        spare_new += now
+        if len(was) == len(now) == 1:
+            lone.append((was[0], now[0]))
+    for likeness in (lambda each: (each.numbers, each.units[:1]), _sort):
+        waiting: dict[object, list[int]] = {}
+        for b in reversed(spare_new):
+            waiting.setdefault(likeness(new.quantities[b]), []).append(b)
+        found = [
+            (a, of.pop()) for a in spare_old if (of := waiting.get(likeness(old.quantities[a])))
+        ]
+        pairs += found
+        spare_old, spare_new = _without(found, spare_old, spare_new)
+    spare = set(spare_old), set(spare_new)
+    lone = [(a, b) for a, b in lone if a in spare[0] and b in spare[1]]
+    spare_old, spare_new = _without(lone, spare_old, spare_new)
+    unpaired.dropped.extend(spare_old)
+    unpaired.gained.extend(spare_new)
+    return pairs + lone
+
+
+def _sort(quantity: Quantity) -> object:
+    return quantity.family, quantity.may_be_a_year
+
+
+def _without(
+    pairs: list[tuple[int, int]], old: list[int], new: list[int]
+) -> tuple[list[int], list[int]]:
+    taken_old, taken_new = {a for a, _ in pairs}, {b for _, b in pairs}
+    return [a for a in old if a not in taken_old], [b for b in new if b not in taken_new]
+
+
+def _are_years(old: Tokens, a: int, new: Tokens, b: int) -> bool:
+    """A count can pass through 2020 too."""
+    was, now = old.quantities[a], new.quantities[b]
+    if not (was.may_be_a_year and now.may_be_a_year) or now.noun in _COUNTED:
+        return False
+    is_led = b > 0 and new.keys[b - 1] in _BEFORE_A_YEAR
+    return is_led or abs(int(was.numbers[0]) - int(now.numbers[0])) <= 10

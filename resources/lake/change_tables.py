@@ -89,6 +89,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "section": TEXT,
         "line": TEXT,
         "label": TEXT,
+        "column_heading": TEXT,
         "kind": TEXT,
         "before_text": TEXT,
         "after_text": TEXT,
