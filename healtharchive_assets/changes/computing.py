@@ -25,6 +25,7 @@ from resources.ledger.editions import Edition
 from resources.news.digest import COMMON_WORDS
 from resources.news.reasons import REASONS
 from resources.reading.page import NORMALIZATION_VERSION
+from resources.upkeep.needs import require_comparable
 
 _CHANGES = Path(__file__).with_name("changes.sql").read_text()
 _COUNTED = (
@@ -76,6 +77,7 @@ def compute_changes(
     words = archive.source(edition.source).ranking_words
     with editions.refreshing(archive.ledger, edition, "changes"), archive.lake.draft() as draft:
         generation = archive.lake.current()
+        require_comparable(archive, generation, edition)
         part = draft.begin(f"changes-{edition.id}", edition.source, edition.year)
         parts = [p for p in generation.select(edition.source) if p.year <= edition.year]
         snapshots, diffs = generation.scan("snapshots", parts), draft.folder / "diffs.parquet"
@@ -162,7 +164,7 @@ def notable_changes(generation: Generation, edition: Edition, limit: int) -> lis
     scan = generation.scan("changes", generation.select(edition.source, edition.year))
     return generation.rows(
         f"""SELECT change_type, normalized_url_group AS url, summary, silent_edit, newly_archived,
-            translation_drift FROM {scan} WHERE change_type NOT IN ('unchanged', 'new_page')
+            translation_drift, importance, change_id FROM {scan} WHERE change_type NOT IN ('unchanged', 'new_page')
         ORDER BY importance DESC, silent_edit DESC, change_type DESC, url LIMIT ?""",
         [limit],
     )

@@ -9,9 +9,11 @@ from resources.campaign.readiness import edition_status
 from resources.ledger import editions, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
+from resources.news.leading import as_lines
 from resources.text.plain_text import counted
 
 _PROBLEMS_SHOWN = 5
+_CHANGES_SHOWN = 20
 _SIGNALS = ("silent_edit", "newly_archived", "translation_drift")
 
 
@@ -20,6 +22,9 @@ def _tally(counts: dict[str, int]) -> str:
 
 
 def show_shard(archive: Archive, shard: Shard) -> None:
+    edition = editions.get(archive.ledger, shard.edition_id)
+    if lines := as_lines(edition.summary or {}):
+        result("\n".join([f"What changed in {edition.key}:", *lines, ""]))
     result(
         f"Job {shard.id} ({shard.key}) is {shard.status}, with {counted(shard.indexed_pages, 'snapshot')}."
     )
@@ -30,7 +35,7 @@ def show_shard(archive: Archive, shard: Shard) -> None:
         result(f"Problem in {row['warc_path']} at offset {row['warc_offset']}: {row['reason']}")
     if len(problems) > _PROBLEMS_SHOWN:
         result("There are more: healtharchive sql 'FROM problems'")
-    show_edition(archive, editions.get(archive.ledger, shard.edition_id))
+    show_edition(archive, edition)
 
 
 def show_edition(archive: Archive, edition: Edition) -> None:
@@ -57,18 +62,21 @@ def show_edition(archive: Archive, edition: Edition) -> None:
 
 
 def show_changes(archive: Archive, edition: Edition) -> None:
-    rows = notable_changes(archive.lake.current(), edition, 20)
-    show_table(
-        [
-            {
-                "page": row["url"].split("/", 3)[3],
-                "change": row["summary"],
-                "signals": ", ".join(name.replace("_", " ") for name in _SIGNALS if row[name]),
-            }
-            for row in rows
-        ],
-        "Nothing changed.",
-    )
+    summary = edition.summary or {}
+    told = {lead["change_id"] for lead in summary.get("leading", ())}
+    if lines := as_lines(summary):
+        result("\n".join([*lines, ""]))
+    rows = [
+        {
+            "page": row["url"].split("/", 3)[3],
+            "change": row["summary"],
+            "signals": ", ".join(name.replace("_", " ") for name in _SIGNALS if row[name]),
+        }
+        for row in notable_changes(archive.lake.current(), edition, _CHANGES_SHOWN)
+        if row["change_id"] not in told
+    ]
+    if rows or not lines:
+        show_table(rows, "Nothing changed.")
 
 
 def suggest_next_step() -> None:

@@ -9,7 +9,9 @@ from resources.campaign.readiness import edition_status
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.ledger import copies, editions, events, shards
 from resources.ledger.database import now
+from resources.news.leading import as_lines
 from resources.storage.replicas import public_name
+from resources.text.plain_text import printable
 
 log = logging.getLogger(__name__)
 
@@ -63,11 +65,10 @@ def _news(archive: Archive) -> Iterator[tuple[str, str, str]]:
                 f"{edition.summary['outcomes']['captured']:,} of {edition.summary['intended']:,}"
             )
             command = f"healtharchive annual-edition-report --source {edition.source} --year {edition.year}"
-            yield (
-                f"{status} {edition.id} {len(members)}",
-                title,
-                f"{captured} URLs captured ({status}). See `{command}`.",
-            )
+            closing = f"{captured} URLs captured ({status}). See `{command}`."
+            news = as_lines(edition.summary)
+            body = "\n".join(["What changed:", *news, "", closing]) if news else closing
+            yield f"{status} {edition.id} {len(members)}", title, printable(body)
     if faults := copies.faults(ledger):
         listed = "\n".join(
             f"{row['state']}: {row['path']} in {row['location']}" for row in faults[:20]

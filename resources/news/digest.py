@@ -26,7 +26,7 @@ FROM shown WHERE change_id IN $ids ORDER BY importance DESC, url, change_id
 _FIRST = f"""
 SELECT change_id FROM shown
 WHERE change_type NOT IN ('unchanged', 'error', 'removed') AND coalesce(importance, {ROUTINE}) >= $least
-    AND (importance IS NOT NULL OR change_type <> 'new_page')
+    AND (change_type <> 'new_page' OR importance >= {ROUTINE})
 QUALIFY site_edit_id IS NULL
     OR row_number() OVER (PARTITION BY site_edit_id ORDER BY importance DESC, change_id) = 1
 ORDER BY importance DESC, normalized_url_group, change_id LIMIT $limit

@@ -76,7 +76,9 @@ WITH members AS (
 SELECT site_edit_id, edit.host, edit.operation, edit.region, edit.in_template, pages, example_change_id,
     CASE WHEN is_one_line THEN edit.before_text ELSE nullif(edit.phrase_before, '') END AS before_text,
     CASE WHEN is_one_line THEN edit.after_text ELSE nullif(edit.phrase_after, '') END AS after_text,
-    importance, reasons || ['site_wide'] AS reasons
+    -- A change of house style is never urgent by itself.
+    CASE WHEN is_one_line THEN importance ELSE least(importance, 55) END AS importance,
+    reasons || ['site_wide'] AS reasons
 FROM examples JOIN reach USING (site_edit_id);
 
 -- Each page's most important edit, and the reasons of those that are not upkeep beside it.
