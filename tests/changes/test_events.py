@@ -152,7 +152,7 @@ def test_an_edit_is_found_though_the_site_went_over_to_https_without_a_redirect(
     load(archive, [ok("Take 10 mg")("http://a.ca/p", "2022-01-01")])
     load(archive, [ok("Take 20 mg")("https://www.a.ca/p", "2023-01-01")])
     assert pairs(archive, "SELECT year, summary FROM changes")[2023] == (
-        "Page moved: from http://a.ca/p, 1 line edited, 10 mg → 20 mg"
+        "Page moved: from http://a.ca/p, 1 line edited. “Take [10 mg → 20 mg]”"
     )
 
 
@@ -169,7 +169,10 @@ def test_signals(archive):
     assert flagged("silent_edit") == [("edited", 2023)]
     assert flagged("newly_archived") == [("shelved", 2023), ("marked", 2024)]
     assert flagged("translation_drift") == [("en", 2023)]
-    assert event(archive, "edited", 2023)["summary"] == "Updated: 1 line edited, 10 mg → 20 mg"
+    assert (
+        event(archive, "edited", 2023)["summary"]
+        == "Updated: 1 line edited. “Take [10 mg → 20 mg]”"
+    )
 
 
 def test_terms_removed_and_added(archive):
