@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 
 from resources.catalogue.model import Source
+from resources.news.lexicon import built_in_lists
 from resources.reading import page
 from resources.warc import reader
 
@@ -19,7 +20,8 @@ class Rules:
 def rules_for(source: Source) -> Rules:
     versions = page.NORMALIZATION_VERSION, reader.READER_VERSION
     reading = _digest(versions, source.drop_query, source.ignore_selectors)
-    return Rules(reading, _digest(reading, page.DIFF_VERSION, source.ignore_patterns))
+    words = built_in_lists(), source.ranking_words
+    return Rules(reading, _digest(reading, page.DIFF_VERSION, source.ignore_patterns, words))
 
 
 def _digest(*inputs: object) -> str:
