@@ -66,7 +66,7 @@ class SecondPass:
 
     def run(self) -> None:
         self._generation: Generation = self.archive.lake.to_build_on()
-        if self._read_deferred() and not self.shard.is_excluded:
+        if self._read_deferred():
             self._read_linked()
 
     def _read_deferred(self) -> bool:
@@ -98,6 +98,8 @@ class SecondPass:
         part = self.draft.begin(
             f"linked-{shard.id}", shard.source, shard.year, self.rules_stamp, shard.id
         )
+        if shard.is_excluded:
+            return
         earlier = [each for each in generation.select(shard.source) if each.year < shard.year]
         query = _LINKED.format(
             placed=self._placed(),

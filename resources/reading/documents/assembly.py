@@ -3,6 +3,8 @@
 import hashlib
 import re
 from collections.abc import Iterable
+from itertools import chain
+from operator import attrgetter
 
 from resources.reading.documents.limits import check_lines
 from resources.reading.page import HEADER_ROW, ROW, Block, Page, language_code, one_line
@@ -23,7 +25,7 @@ def page_of(blocks: list[Block], title: str | None = None, language: str | None 
     title = one_line(title or "")
     if not title or _PROGRAMS_TITLE.search(title):
         title = next((b.text for b in blocks[:3] if b.text and not _has_cells(b)), "")
-    targets = (link for block in blocks if block.links for link in block.links)
+    targets = chain.from_iterable(filter(None, map(attrgetter("links"), blocks)))
     return Page(
         title=title[:_TITLE_LENGTH] or None,
         blocks=blocks,

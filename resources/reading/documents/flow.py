@@ -50,7 +50,7 @@ class Dialect(ABC):
         for element in elements:
             tag = element.tag
             if tag in self.paragraph_tags:
-                found += self._paragraph_blocks(self.paragraph(element))
+                found += self.paragraph_blocks(element)
             elif tag in self.table_tags:
                 found += self._table_blocks(element)
             elif tag in self.row_tags:
@@ -60,12 +60,13 @@ class Dialect(ABC):
                 found += self.blocks(element) if figure is None else figure
         return found
 
-    def _paragraph_blocks(self, paragraph: Paragraph) -> list[Block]:
+    def paragraph_blocks(self, element: Element) -> list[Block]:
+        paragraph = self.paragraph(element)
         text, links = one_line("".join(paragraph.pieces)), tuple(dict.fromkeys(paragraph.links))
         found = [Block(paragraph.kind, text, links)] if text else []
         if struck := paragraph.struck and one_line("".join(paragraph.struck)):
             found.append(Block(STRUCK, struck))
-        return found + self.blocks(paragraph.anchored)
+        return found + self.blocks(paragraph.anchored) if paragraph.anchored else found
 
     def _table_blocks(self, table: Element) -> list[Block]:
         found = self.blocks(table)

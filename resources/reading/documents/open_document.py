@@ -1,6 +1,5 @@
 """ODT and ODP, whose text is all in one XML file."""
 
-import io
 import re
 import zipfile
 
@@ -10,7 +9,7 @@ from resources.reading.documents.assembly import fingerprint, link_target, page_
 from resources.reading.documents.flow import Dialect, Paragraph, described, once_each
 from resources.reading.documents.office_xml import parse_xml
 from resources.reading.documents.packages import opening
-from resources.reading.page import Block, Page
+from resources.reading.page import Block, Page, one_line
 
 _OFFICE, _TEXT, _TABLE, _DRAW, _STYLE, _SVG, _SLIDES = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -18,6 +17,17 @@ _OFFICE, _TEXT, _TABLE, _DRAW, _STYLE, _SVG, _SLIDES = (
 )
 _HREF = "{http://www.w3.org/1999/xlink}href"
 _STYLE_NAME, _ROLE = _TEXT + "style-name", _SLIDES + "class"
+_HEADING, _LIST_ITEM = _TEXT + "h", _TEXT + "list-item"
+# Styles are often most of a file, and matter only if they hold one of these.
+_TELLING_STYLES = (
+    b":header>",
+    b":footer>",
+    b":header-first>",
+    b":footer-first>",
+    b'position="s',
+    b'through-style="s',
+)
+_FIGURES = frozenset((_SVG + "title", _SVG + "desc", _DRAW + "object", _DRAW + "g"))
 _RAISED = re.compile("super|[1-9]")
 _SPACES = frozenset((_TEXT + "s", _TEXT + "tab", _TEXT + "line-break"))
 _ANCHORED = frozenset((_TEXT + "note", _OFFICE + "annotation"))
@@ -33,10 +43,13 @@ _MARGINS = [
 
 
 def read_open_document(data: bytes) -> Page:
-    with opening(data), zipfile.ZipFile(io.BytesIO(data)) as package:
+    with opening(data) as package:
+        if package is None:
+            raise ValueError("it is no OpenDocument file")
         names = package.namelist()
         content = parse_xml(package.read("content.xml"))
-        styles = [parse_xml(package.read(name)) for name in names if name == "styles.xml"]
+        written = package.read("styles.xml") if "styles.xml" in names else b""
+        styles = [parse_xml(written)] if any(mark in written for mark in _TELLING_STYLES) else []
         dialect = _OpenDocument(package, [*styles, content])
         blocks = dialect.blocks(content.iterchildren(_OFFICE + "body"))
         blocks += once_each(dialect.blocks(m for each in styles for m in each.iter(*_MARGINS)))
@@ -65,14 +78,14 @@ class _OpenDocument(Dialect):
             if (is_raised or is_struck) and (style := properties.getparent()) is not None:
                 self._effects[style.get(_STYLE + "name", "")] = is_raised, is_struck
 
+    def paragraph_blocks(self, element: Element) -> list[Block]:
+        if len(element) or (self._effects and element.get(_STYLE_NAME) in self._effects):
+            return super().paragraph_blocks(element)
+        text = one_line(element.text or "")
+        return [tuple.__new__(Block, (_kind(element), text, ()))] if text else []
+
     def paragraph(self, element: Element) -> Paragraph:
-        paragraph, parent = Paragraph(), element.getparent()
-        if element.tag == _TEXT + "h":
-            paragraph.kind = "h" + min(element.get(_TEXT + "outline-level", "1")[:1], "6")
-        elif element.get(_STYLE_NAME) == "Title":
-            paragraph.kind = "h1"
-        elif parent is not None and parent.tag == _TEXT + "list-item":
-            paragraph.kind = "li"
+        paragraph = Paragraph(_kind(element))
         self._read(element, paragraph, (False, False))
         return paragraph
 
@@ -82,6 +95,8 @@ class _OpenDocument(Dialect):
             return []
         if role == "title":
             return [Block("h2", text, links) for _, text, links in self.blocks(element)]
+        if tag not in _FIGURES:
+            return None
         if tag in (_SVG + "title", _SVG + "desc"):
             return described(element.text)
         if tag == _DRAW + "object":
@@ -110,3 +125,12 @@ class _OpenDocument(Dialect):
                 self._read(element, paragraph, effects)
             if element.tail:
                 paragraph.add(element.tail, *effects)
+
+
+def _kind(paragraph: Element) -> str:
+    if paragraph.tag == _HEADING:
+        return "h" + min(paragraph.get(_TEXT + "outline-level", "1")[:1], "6")
+    if paragraph.get(_STYLE_NAME) == "Title":
+        return "h1"
+    parent = paragraph.getparent()
+    return "li" if parent is not None and parent.tag == _LIST_ITEM else "p"

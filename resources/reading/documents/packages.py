@@ -53,14 +53,12 @@ def is_locked_package(data: bytes) -> bool:
 
 
 @contextmanager
-def opening(data: bytes) -> Iterator[None]:
+def opening(data: bytes) -> Iterator[zipfile.ZipFile | None]:
     """Refuses a package that is locked or too large, and words any library's failure as damage."""
     if is_locked_package(data):
         raise UnreadableError(_ENCRYPTED)
     try:
-        if not data.startswith(types.COMPOUND_MAGIC):
-            _check(data)
-        yield
+        yield None if data.startswith(types.COMPOUND_MAGIC) else _checked(data)
     except (UnreadableError, LimitError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     # A panic in a library that is written in Rust is no `Exception`.
@@ -70,13 +68,14 @@ def opening(data: bytes) -> Iterator[None]:
         raise UnreadableError(f"the document is damaged: {str(error)[:200]}") from None
 
 
-def _check(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as package:
-        members = package.infolist()
-        check_expansion(len(data), sum(member.file_size for member in members))
-        if any(member.flag_bits & 1 for member in members):
-            raise UnreadableError(_ENCRYPTED)
-        if "META-INF/manifest.xml" in package.namelist():
-            with package.open("META-INF/manifest.xml") as manifest:
-                if b":encryption-data" in manifest.read(2**20):
-                    raise UnreadableError(_ENCRYPTED)
+def _checked(data: bytes) -> zipfile.ZipFile:
+    package = zipfile.ZipFile(io.BytesIO(data))
+    members = package.infolist()
+    check_expansion(len(data), sum(member.file_size for member in members))
+    if any(member.flag_bits & 1 for member in members):
+        raise UnreadableError(_ENCRYPTED)
+    if "META-INF/manifest.xml" in package.namelist():
+        with package.open("META-INF/manifest.xml") as manifest:
+            if b":encryption-data" in manifest.read(2**20):
+                raise UnreadableError(_ENCRYPTED)
+    return package

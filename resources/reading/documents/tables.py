@@ -3,26 +3,23 @@
 from collections.abc import Iterable
 from itertools import repeat
 
+import numpy as np
+
 from resources.reading.page import HEADER_ROW, ROW, Block, one_line, visible
 
 # Parts the cells of a row until their own white space, tabs too, has been tidied.
 CELL = "\x1f"
 _ROW_END = "\x1e"
-_UNTIDY = ("  ", f" {CELL}", f"{CELL} ", f" {_ROW_END}", f"{_ROW_END} ")
-_AS_SPACE = "\t\n\r\x0b\x0c\x1c\x1d\0\x85\xa0\u2007\u2009\u2028\u2029\u202f"
+_BLANKS = b"\t\n\r\x0b\x0c\x1c\x1d\0"
+_BLANKS_AS_SPACES = bytes.maketrans(_BLANKS + CELL.encode(), b" " * len(_BLANKS) + b"\t")
+_WIDE_BLANKS = "\x85\xa0\u2007\u2009\u2028\u2029\u202f"
 _TITLE_ROWS = 10
 
 
 def table_blocks(rows: Iterable[str]) -> list[Block]:
     """`rows` have `CELL` between their cells. Empty rows, and empty columns at the sides, go."""
-    # A sheet has too many cells to tidy each by itself.
-    text = visible(_ROW_END.join(["", *rows, ""]))
-    for character in _AS_SPACE:
-        text = text.replace(character, " ")
-    for untidy in _UNTIDY:
-        while untidy in text:
-            text = text.replace(untidy, untidy.strip(" ") or " ")
-    lines = list(filter(None, map(str.rstrip, text.replace(CELL, "\t").split(_ROW_END))))
+    text = _tidied(_ROW_END.join(["", *rows, ""]))
+    lines = list(filter(None, map(str.rstrip, text.split(_ROW_END))))
     while lines and all(line[0] == "\t" for line in lines):
         lines = [line[1:] for line in lines]
     # Lines of one cell above the columns' headings are the table's title.
@@ -32,6 +29,19 @@ def table_blocks(rows: Iterable[str]) -> list[Block]:
         above.append(Block(HEADER_ROW, lines[header]))
     fields = zip(repeat(ROW), lines[len(above) :], repeat(()))
     return above + list(map(tuple.__new__, repeat(Block), fields))
+
+
+def _tidied(text: str) -> str:
+    """Each cell as `one_line` gives it, with tabs between. There are too many to call it on each."""
+    text = visible(text)
+    for blank in _WIDE_BLANKS:
+        text = text.replace(blank, " ")
+    codes = np.frombuffer(text.encode(errors="replace").translate(_BLANKS_AS_SPACES), np.uint8)
+    space = ord(" ")
+    # The separators are the only codes below a space. The text opens and closes with one.
+    codes = codes[np.insert((codes[1:] != space) | (codes[:-1] > space), 0, True)]
+    codes = codes[np.append((codes[:-1] != space) | (codes[1:] > space), True)]
+    return codes.tobytes().decode()
 
 
 def _names_columns(line: str) -> bool:
