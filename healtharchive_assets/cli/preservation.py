@@ -44,7 +44,6 @@ def verify(
     from healtharchive_assets.preservation import fixity
     from resources.archive import Archive
     from resources.ledger.ownership import StrangeRootError
-    from resources.upkeep.needs import find_needs
 
     try:
         archive = open_archive()
@@ -55,7 +54,6 @@ def verify(
     archive.ledger.check_integrity()
     with progress_bars() as report:
         audit = fixity.verify(archive, repair, report=report)
-    damaged = find_needs(archive, thorough=True).damaged()
     result(f"Checked {counted(audit.files, 'file')} ({audit.bytes_read:,} bytes).")
     if audit.cold:
         result(f"Only the size was checked of {counted(audit.cold, 'file')} in cold storage.")
@@ -65,15 +63,15 @@ def verify(
     ]
     rows += [
         {"state": "damaged", "where": "derived data", "file": kind, "remedy": "can be made again"}
-        for kind in damaged
+        for kind in audit.damaged
     ]
     show_table(rows, "Every one is whole." if audit.files else f"{archive.root} holds none yet.")
     mended = fixity.mended_shards(archive, audit)
-    if mended or (repair and damaged):
+    if mended or (repair and audit.damaged):
         from healtharchive_assets.cli.rebuilding import fail_on, rebuild_needed
 
         fail_on(rebuild_needed(archive, mended))
-    if outstanding := len(audit.outstanding) + (0 if repair else len(damaged)):
+    if outstanding := len(audit.outstanding) + (0 if repair else len(audit.damaged)):
         advice = "See each one's remedy." if repair else "Run `healtharchive verify --repair`."
         raise UserError(f"{outstanding:,} need attention. {advice}")
 

@@ -21,6 +21,7 @@ from resources.ledger.copies import CORRUPT, GOOD, LOCAL, MISSING, UNEXPECTED, U
 from resources.ledger.shards import Shard
 from resources.storage.holdings import Holding, holdings_of, sealed_shards, trusted_manifest
 from resources.storage.replicas import ColdError, Replica, public_name
+from resources.upkeep.needs import find_needs
 from resources.warc.manifest import MANIFEST
 
 _NEVER = datetime.min.replace(tzinfo=UTC)
@@ -44,6 +45,8 @@ class Audit:
     findings: list[Finding] = field(default_factory=list)
     # Files in cold storage, of which only the size was checked.
     cold: int = 0
+    # Kinds of derived data. Once it is found, the daemon or the next command makes it again.
+    damaged: list[str] = field(default_factory=list)
 
     @property
     def outstanding(self) -> list[Finding]:
@@ -56,7 +59,7 @@ def verify(
     budget_bytes: int | None = None,
     report: Report = no_report,
 ) -> Audit:
-    """With a budget, only the copies that have gone longest unchecked are read."""
+    """With a budget, only the sealed copies that have gone longest unchecked are read."""
     audit = Audit()
     holdings = _holdings(archive, audit)
     places = _reachable(archive, audit)
@@ -82,6 +85,7 @@ def verify(
             if repair and finding.state != UNREADABLE:
                 _repair(archive, places, finding, holding)
     _find_unexpected(archive, places, holdings, audit)
+    audit.damaged = find_needs(archive, thorough=True).damaged()
     return audit
 
 

@@ -121,7 +121,11 @@ class Generation:
         """SQL for the table's rows in these parts (default: all), to follow FROM."""
         if parts is None:
             self.require_whole(table)
-        chosen = self.parts.values() if parts is None else parts
+        chosen = list(self.parts.values() if parts is None else parts)
+        if table == "changes" and self.damage.lost:
+            places = {(part.source, part.year) for part in chosen}
+            if any((lost.source, lost.year) in places for lost in self.damage.lost):
+                raise _damaged(table)
         return scan_files(table, [path for part in chosen for path in self.paths(part, table)])
 
     def count(self, table: str, source: str, year: int) -> int:

@@ -119,6 +119,13 @@ class Lake:
         outdated, damaged = self.outdated(generation), generation.damage.parts
         if not outdated and not generation.damage:
             return generation
+        # What is worked out from all of a shard's WARCs together is made again together.
+        touched = {generation.parts[name].shard_id for name in outdated | damaged}
+        outdated |= {
+            name
+            for name, part in generation.parts.items()
+            if part.shard_id in touched and not name.startswith("warc-")
+        }
         parts = {
             name: replace(part, stamp="")
             if name in outdated and part.stamp != READ_DAMAGED
