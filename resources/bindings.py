@@ -83,7 +83,8 @@ def about_rows(
     }
     if table is None:
         return about
-    [whole] = archive.lake.current().rows(f"SELECT count(*) AS n FROM {table}")
+    # The rest of the table may be waiting to be mended.
+    [whole] = archive.lake.to_build_on().rows(f"SELECT count(*) AS n FROM {table}")
     return about | {"dagster/row_count": whole["n"], **column_schema(table)}
 
 
