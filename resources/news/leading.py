@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
-from resources.news.digest import Digest, SiteEdit, Story
+from resources.lake.generation import Generation
+from resources.news.digest import Digest, SiteEdit, Story, digest
 from resources.news.reasons import REASONS
 
 FEW = 5
@@ -23,7 +24,16 @@ class Lead(TypedDict):
     change_id: int
 
 
-def leading(digest: Digest) -> list[Lead]:
+def leading(generation: Generation, source: str, year: int, blocked: str) -> list[Lead]:
+    """`blocked` is a query for the `id` and `page` of captures that are taken down."""
+    visible = (
+        f"NOT EXISTS (FROM ({blocked}) WHERE id = to_snapshot_id) AND NOT EXISTS (FROM ({blocked}) "
+        f"WHERE id = from_snapshot_id) AND NOT EXISTS (FROM ({blocked}) WHERE page = moved_to)"
+    )
+    return _first_of(digest(generation, source, year, visible))
+
+
+def _first_of(digest: Digest) -> list[Lead]:
     shared = {edit.site_edit_id: edit for edit in digest.site_edits}
     leads = [
         _of_story(story, shared.pop(story.site_edit_id or 0, None)) for story in digest.stories
