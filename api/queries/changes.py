@@ -7,6 +7,7 @@ from typing import Any
 from api.queries.disclosure import disclosed, redacted
 from api.queries.listing import list_page
 from api.queries.selection import Feed
+from api.queries.rereading import read_again_if_outdated
 from api.queries.snapshots import describe, event_of, locate
 from api.schemas.changes import (
     ChangeCompareSchema,
@@ -19,7 +20,7 @@ from api.service import View
 from healtharchive_assets.changes.comparison import DIFF_VERSION, Comparison, compare
 from healtharchive_assets.changes.rendering import diff_html, is_truncated
 from healtharchive_assets.changes.summaries import HEADLINES, measure
-from healtharchive_assets.changes.versions import VERSION_COLUMNS, compare_snapshots
+from healtharchive_assets.changes.versions import VERSION_COLUMNS, compare_pages, compare_snapshots
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.lake.tables import SCHEMAS
@@ -67,6 +68,8 @@ def to_event(view: View, row: dict[str, Any]) -> ChangeEventSchema:
 def comparison_of(view: View, before: int, after: int) -> Comparison:
     old, new = (view.directory.read(position, VERSION_COLUMNS) for position in (before, after))
     ignore = ignore_patterns(view, new["source"])
+    if pages := read_again_if_outdated(view, before, after):
+        return redacted(view, compare_pages(*pages, ignore))
     return redacted(view, compare_snapshots(view.generation, old, new, ignore))
 
 
