@@ -12,9 +12,9 @@ from healtharchive_assets.changes.computing import count_by_type
 from healtharchive_assets.coverage.listings import withhold_blocked, write_listings
 from healtharchive_assets.coverage.outcomes import OUTCOMES, build_outcomes, section_sql
 from healtharchive_assets.crawl.opening import open_fill
+from healtharchive_assets.history.dates import capture_dates, describe_dates
 from resources.access import blocklist
 from resources.access.redaction import redact_values
-from healtharchive_assets.history.dates import capture_dates, describe_dates
 from resources.archive import Archive
 from resources.campaign.readiness import edition_status, review_shard, sharp_fall
 from resources.crawlers.spec import OTHER_SHARD
@@ -23,6 +23,7 @@ from resources.lake.tables import TableFile
 from resources.ledger import copies, editions, lifecycle, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
+from resources.news.leading import leading
 from resources.storage.checks import record_folder
 from resources.storage.files import write_atomically
 from resources.text.plain_text import markdown_text
@@ -50,6 +51,8 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
             takedowns = blocklist.in_force(archive)
             withhold_blocked(takedowns, cursor)
             summary = _figures(edition, generation, cursor, depth)
+            blocked = takedowns.blocked_captures_sql()
+            summary["leading"] = leading(generation, edition.source, edition.year, blocked)
             summary |= redact_values(takedowns, summary)
             write_listings(edition, generation, cursor, folder)
         archive.lake.publish(draft)
