@@ -30,7 +30,8 @@ def health(
         with suppress(DamagedError):
             view = make_view(request, token, "index")
             checks |= status.health_details(view) if details else {}
-        return HealthSchema(status="degraded" if "damaged" in upkeep else "ok", checks=checks)
+        # Not a 500: a balancer must keep a server that still answers what is whole.
+        return HealthSchema(status="error" if "damaged" in upkeep else "ok", checks=checks)
     except (SQLAlchemyError, OSError):
         response.status_code = 500
         return HealthSchema(status="error", checks={"db": "error"})
