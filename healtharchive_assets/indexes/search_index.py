@@ -1,29 +1,19 @@
 """Bringing one edition's part of the search index into step with the lake."""
 
 import shutil
-from collections.abc import Iterator
-from pathlib import Path
 
-import numpy as np
-import pyarrow.parquet as pq
-import tantivy
-
-from healtharchive_assets.snapshots.pool import worker_count
+from healtharchive_assets.indexes.search_writing import update_index
 from resources.archive import Archive, Report, no_report
 from resources.catalogue.model import ENTRIES_SOURCE
-from resources.lake.generation import Generation, Part, scan_files
+from resources.lake.generation import Generation
 from resources.lake.tables import TableFile
 from resources.ledger import editions
 from resources.ledger.claims import claim
 from resources.ledger.editions import STAGE_WAIT_SECONDS, Edition
-from resources.search.bitmaps import number_rows
-from resources.search.directory import STATUS_RANK
-from resources.search.index import FOLDER, open_index
+from resources.search.index import FOLDER, FORMAT_1_FOLDER, awaits_upgrade, open_index
+from resources.search.records import file_records, of_edition
 from resources.storage.checks import CHECKS_FILE, record_folder, recorded_in
-from resources.upkeep.searchable import NOTHING_TO_INDEX, CheckedSearchers, count, indexed_files
-
-_HEAP_BYTES_PER_THREAD = 160 * 2**20
-_MAX_THREADS = 4
+from resources.upkeep.searchable import NOTHING_TO_INDEX, CheckedSearchers, indexed_files
 
 
 def index_edition(archive: Archive, edition: Edition, report: Report = no_report) -> dict[str, int]:
@@ -47,16 +37,31 @@ def index_edition(archive: Archive, edition: Edition, report: Report = no_report
         if new or superseded:
             # Until they are recorded again, the files are nobody's to doubt.
             (folder / CHECKS_FILE).unlink(missing_ok=True)
-            added = _update(archive, edition, generation, index, new, superseded, report)
+            added = update_index(archive, edition, index, new, superseded, report)
         if new or superseded or not known:
             record_folder(folder, known)
         if new or superseded or not _has_authority(archive, edition, generation):
             _publish_authority(archive, edition, generation)
+        if awaits_upgrade(archive.root) and _holds_every_edition(archive, generation):
+            (archive.root / FORMAT_1_FOLDER / "meta.json").unlink()
+        if not awaits_upgrade(archive.root):
+            shutil.rmtree(archive.root / FORMAT_1_FOLDER, ignore_errors=True)
     return {"documents": count_documents(archive, edition), "documents_added": added}
 
 
 def count_documents(archive: Archive, edition: Edition) -> int:
-    return count(open_index(archive.root).searcher(), edition.id)
+    """The snapshots that a search can find. Those of one version share a document."""
+    records = file_records(open_index(archive.root).searcher(), of_edition(edition.id))
+    return sum(len(record.numbers) for record in records)
+
+
+def _holds_every_edition(archive: Archive, generation: Generation) -> bool:
+    searcher = open_index(archive.root).searcher()
+    return all(
+        indexed_files(searcher, edition.id)
+        for edition in editions.listing(archive.ledger)
+        if any("snapshots" in p.files for p in generation.select(edition.source, edition.year))
+    )
 
 
 def discard_if_damaged(archive: Archive) -> None:
@@ -77,68 +82,6 @@ def _has_authority(archive: Archive, edition: Edition, generation: Generation) -
     name = f"authority-{edition.id}"
     unfit = generation.damage.parts | archive.lake.outdated(generation, edition.source)
     return name in generation.parts and name not in unfit
-
-
-def _update(
-    archive: Archive,
-    edition: Edition,
-    generation: Generation,
-    index: tantivy.Index,
-    new: list[tuple[Part, Path]],
-    superseded: set[str],
-    report: Report,
-) -> int:
-    threads = min(worker_count(archive.settings.ingest_workers), _MAX_THREADS)
-    writer = index.writer(threads * _HEAP_BYTES_PER_THREAD, threads)
-    added, total = 0, sum(pq.read_metadata(path).num_rows for _, path in new)
-    try:
-        for name in superseded:
-            writer.delete_documents_by_term("file", name)
-        # A reassigned shard's documents are still filed under its former edition.
-        for name in {part.name for part, _ in new}:
-            writer.delete_documents_by_term("part", name)
-        for part, path in new:
-            for document in _documents(generation, edition, part, path):
-                writer.add_document(document)
-                added += 1
-            report("Indexing for search", added, total)
-        with archive.lake.lock():
-            writer.commit()
-    finally:
-        writer.wait_merging_threads()
-    return added
-
-
-def _documents(
-    generation: Generation, edition: Edition, part: Part, path: Path
-) -> Iterator[tantivy.Document]:
-    with generation.cursor() as cursor:
-        rows = cursor.execute(
-            f"SELECT snapshot_id, epoch_us(capture_timestamp), {STATUS_RANK}, language, mime_type, "
-            f"url, coalesce(title, ''), coalesce(snippet, ''), text FROM {scan_files('snapshots', [path])}"
-        ).fetchall()
-    runs, bits = number_rows(np.array([row[0] for row in rows]))
-    shared = {
-        "source": part.source,
-        "edition": str(edition.id),
-        "part": part.name,
-        "file": path.stem,
-    }
-    for row, run, bit in zip(rows, runs.tolist(), bits.tolist(), strict=True):
-        number, captured, rank, language, media_type, url, title, snippet, text = row
-        stemmed_as = "fr" if language == "fr" else "en"
-        document = tantivy.Document()
-        document.add_integer("id", number)
-        document.add_integer("captured", captured)
-        document.add_integer("status_rank", rank)
-        document.add_unsigned("run", run)
-        document.add_float("bit", 2.0**bit)
-        document.add_text(f"title_{stemmed_as}", title)
-        document.add_text(f"body_{stemmed_as}", text)
-        texts = {"language": language, "media_type": media_type, "url": url, "snippet": snippet}
-        for name, value in (shared | texts).items():
-            document.add_text(name, value)
-        yield document
 
 
 def _publish_authority(archive: Archive, edition: Edition, generation: Generation) -> None:

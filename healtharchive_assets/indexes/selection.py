@@ -8,9 +8,9 @@ from resources.archive import Archive
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.lake.generation import quote
 from resources.search import language
-from resources.search.compiling import compile_query
+from resources.search.compiling import Options, compile_query
 from resources.search.directory import Directory
-from resources.search.searching import matching_rows
+from resources.search.documents import documents_of
 from resources.upkeep.searchable import CheckedSearchers
 from resources.web import urls
 
@@ -45,7 +45,9 @@ def condition_for(
         tests.append(f"({' OR '.join(spellings)})")
     if search:
         directory = Directory(archive.lake.current())
-        query = compile_query(language.parse(search)) or Query.empty_query()
-        found = directory.ids[matching_rows(CheckedSearchers(archive).current(), directory, query)]
+        documents = documents_of(CheckedSearchers(archive).current(), directory)
+        options = Options(has_exact_fields=documents.has_exact_fields)
+        query = compile_query(language.parse(search), options) or Query.empty_query()
+        found = directory.ids[documents.matching_rows(query)]
         tests.append(f"capture_id IN (SELECT unnest({found.tolist()}::BIGINT[]))")
     return " AND ".join(tests)

@@ -1,10 +1,10 @@
-"""A table's keys held in memory, so that a look-up costs the same however large the lake is."""
+"""A table's keys held in arrays, so that a look-up costs the same however large the lake is."""
 
 import hashlib
 import threading
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from resources.lake.generation import Generation, Part
+from resources.lake.mapped import Spool, on_disk
 from resources.lake.scanning import as_today, columns_mark, mark_in, scan_files
 
 Array = NDArray[Any]
@@ -35,36 +36,38 @@ class RowIndex:
     def __init__(self, generation: Generation, earlier: "RowIndex | None" = None) -> None:
         self.files = files_of(generation, self.table)
         known = earlier._by_file() if earlier else {}
-        loaded = [known.get(path) or self._load(generation, [path]) for _, path in self.files]
-        sizes = [len(columns["id"]) for columns in loaded]
+        spools = {name: Spool(empty) for name, empty in self._load(generation, []).items()}
+        sizes = []
+        for _, path in self.files:
+            columns = known.get(path) or self._load(generation, [path])
+            sizes.append(len(columns["id"]))
+            for name, spool in spools.items():
+                spool.add(columns[name])
         self.starts = list(accumulate(sizes, initial=0))
-        loaded = loaded or [self._load(generation, [])]
-        self.columns = {name: np.concatenate([each[name] for each in loaded]) for name in loaded[0]}
+        self.columns = {name: spool.array() for name, spool in spools.items()}
         self.ids: Array = self.columns["id"]
         self.sources = sorted({part.source for part, _ in self.files})
         numbers = [self.sources.index(part.source) for part, _ in self.files]
-        self.source_of: Array = np.repeat(np.array(numbers, np.int16), sizes)
-        self.year_of: Array = np.repeat(np.array([p.year for p, _ in self.files], np.int16), sizes)
-        self._orders: dict[str, tuple[Array, Array]] = {}
+        self.source_of = on_disk(np.repeat(np.array(numbers, np.int16), sizes))
+        years = [part.year for part, _ in self.files]
+        self.year_of = on_disk(np.repeat(np.array(years, np.int16), sizes))
+        self._orders: dict[str, Array] = {}
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def find(self, column: str, value: Any) -> Array:
         """The positions at which a column has this value."""
-        if column not in self._orders:
-            order = np.argsort(self.columns[column], kind="stable").astype(np.int32)
-            self._orders[column] = order, self.columns[column][order]
-        order, values = self._orders[column]
-        return order[values.searchsorted(value, "left") : values.searchsorted(value, "right")]
+        order, key = self._order(column), self.columns[column].__getitem__
+        return order[bisect_left(order, value, key=key) : bisect_right(order, value, key=key)]
 
     def position_of(self, row_id: int) -> int | None:
         found = self.find("id", np.int64(row_id if 0 <= row_id < 2**63 else -1))
         return int(found[0]) if len(found) else None
 
-    @cached_property
+    @property
     def by_id(self) -> Array:
-        return np.argsort(self.ids, kind="stable").astype(np.int32)
+        return self._order("id")
 
     def source(self, position: int) -> str:
         return self.sources[int(self.source_of[position])]
@@ -78,6 +81,12 @@ class RowIndex:
         rows = read(self.table, path, group, tuple(columns))
         [found] = rows.slice(row - group_starts[group], 1).to_pylist()
         return {"source": part.source, "year": part.year, **found}
+
+    def _order(self, column: str) -> Array:
+        if column not in self._orders:
+            order = np.argsort(self.columns[column], kind="stable")
+            self._orders[column] = on_disk(order.astype(np.int32))
+        return self._orders[column]
 
     def _load(self, generation: Generation, paths: list[Path]) -> dict[str, Array]:
         columns = ", ".join(f'{sql} AS "{name}"' for name, sql in self.select.items())

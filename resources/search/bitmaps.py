@@ -1,10 +1,9 @@
 """Getting the whole set of matches out of Tantivy quickly.
 
 An exact count of distinct pages needs every match, and fetching a million hits one by one takes
-most of a second. So snapshots are numbered in runs of 52. Each document holds its run's key and
+most of a second. So documents are numbered in runs of 52. Each document holds its run's key and
 its own bit as a float, and one aggregation sums the bits of each run: a bitmap, exact because a
-float carries 53 bits. A key is a hash of the run's ids, so a run whose rows have changed is
-simply not recognised.
+float carries 53 bits.
 """
 
 from typing import Any
@@ -20,7 +19,7 @@ _MAX_BUCKETS = 64_000
 
 
 def number_rows(ids: NDArray[Any]) -> tuple[NDArray[np.uint64], NDArray[np.uint8]]:
-    """For the snapshot ids of one file, in file order: each one's run key and bit."""
+    """Format 1's run key and bit for each snapshot id of one file, in file order."""
     places = np.arange(len(ids))
     bits = (places % RUN_LENGTH).astype(np.uint8)
     mixed = ids.astype(np.uint64) * np.uint64(64) + bits
@@ -38,20 +37,14 @@ def matched_bits(
 ) -> NDArray[np.uint64]:
     """For each of the sorted run keys, the bits of its documents that match."""
     found = np.zeros(len(keys), np.uint64)
-    # Half full at most, which leaves room for runs that the lake no longer has.
-    slices = len(keys) * 2 // _MAX_BUCKETS + 1
     terms = {"field": "run", "size": _MAX_BUCKETS, "segment_size": _MAX_BUCKETS}
     request = {"runs": {"terms": terms, "aggs": {"bits": {"sum": {"field": "bit"}}}}}
-    for number in range(slices if len(keys) else 0):
-        low, high = (KEY_SPACE * edge // slices for edge in (number, number + 1))
-        within = tantivy.Query.range_query(
-            schema, "run", tantivy.FieldType.Unsigned, low, high, True, False
-        )
-        sliced = query if slices == 1 else query.and_must_match(within)
+    for start in range(0, len(keys), _MAX_BUCKETS):
+        low, high = map(int, keys[start : start + _MAX_BUCKETS][[0, -1]])
+        within = tantivy.Query.range_query(schema, "run", tantivy.FieldType.Unsigned, low, high)
+        sliced = query if len(keys) <= _MAX_BUCKETS else query.and_must_match(within)
         buckets = searcher.aggregate(sliced, request)["runs"]["buckets"]
         matched = np.array([bucket["key"] for bucket in buckets], np.uint64)
         bits = np.array([bucket["bits"]["value"] for bucket in buckets]).astype(np.uint64)
-        places = np.minimum(keys.searchsorted(matched), len(keys) - 1)
-        known = keys[places] == matched
-        found[places[known]] = bits[known]
+        found[keys.searchsorted(matched)] = bits
     return found

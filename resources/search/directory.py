@@ -1,14 +1,14 @@
 """Every snapshot's keys and ranking signals, in arrays."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from resources.lake.generation import Generation
+from resources.lake.generation import quote
+from resources.lake.mapped import on_disk
 from resources.lake.row_index import Array, RowIndex, text_key
-from resources.search.bitmaps import number_rows
+from resources.reading.documents.media_types import FORMATS
 
 # Where captures compete: success, then redirect, then unknown, then anything else.
 STATUS_RANK = (
@@ -17,6 +17,20 @@ STATUS_RANK = (
 )
 ORDINARY_RANKS = (0, 2)
 DAY_MICROSECONDS = 86_400 * 10**6
+FORMAT_NAMES = (*FORMATS, "other")
+_FORMAT_NUMBER = "(CASE {} ELSE {} END)::TINYINT".format(
+    " ".join(
+        f"WHEN mime_type IN ({', '.join(map(quote, kinds))}) THEN {number}"
+        for number, kinds in enumerate(FORMATS.values())
+    ),
+    len(FORMATS),
+)
+# The letters of a language's code, as the bytes of a number.
+_LANGUAGE_NUMBER = "coalesce(('0x0' || hex(encode(language))[:6])::INTEGER, 0)"
+
+
+def language_code(number: int) -> str:
+    return number.to_bytes(3).lstrip(b"\0").decode(errors="replace")
 
 
 class Directory(RowIndex):
@@ -31,39 +45,34 @@ class Directory(RowIndex):
         "depth": "least(len(split(rtrim(normalized_url_group, '/'), '/')) - 3 "
         "+ 2 * contains(url, '?')::INT, 100)::TINYINT",
         "is_demoted": "is_archived OR page_state = 'error'",
+        "is_ok": "page_state = 'ok'",
+        "is_gone": "page_state = 'gone'",
+        "language": _LANGUAGE_NUMBER,
+        "format": _FORMAT_NUMBER,
     }
-
-    def _load(self, generation: Generation, paths: list[Path]) -> dict[str, Array]:
-        columns = super()._load(generation, paths)
-        columns["run"], columns["bit"] = number_rows(columns["id"])
-        return columns
-
-    @cached_property
-    def runs(self) -> tuple[Array, Array]:
-        """The sorted run keys, and each row's place in a bitmap that gives 64 bits to each."""
-        keys, places = np.unique(self.columns["run"], return_inverse=True)
-        return keys, places * 64 + self.columns["bit"]
 
     @cached_property
     def pages(self) -> Array:
         """A number for each row's page, which is a source and a page group."""
         keys = self.columns["group"] + self.source_of.astype(np.uint64)
-        return np.unique(keys, return_inverse=True)[1].astype(np.int32)
+        return on_disk(np.unique(keys).searchsorted(keys).astype(np.int32))
 
     @cached_property
     def newest_first(self) -> Array:
-        return np.lexsort((self.ids, self.columns["captured"]))[::-1].astype(np.int32)
+        return on_disk(np.lexsort((self.ids, self.columns["captured"]))[::-1].astype(np.int32))
 
     @cached_property
     def by_page(self) -> Array:
         """Positions by page, and newest first within each."""
-        return self.newest_first[np.argsort(self.pages[self.newest_first], kind="stable")]
+        order = np.argsort(self.pages[self.newest_first], kind="stable")
+        return on_disk(self.newest_first[order])
 
     @cached_property
     def _twins(self) -> Array:
         """Newest first, the rows that share source, URL, body and day with another."""
-        _, places, counts = np.unique(self.columns["twin"], return_inverse=True, return_counts=True)
-        return self.newest_first[(counts[places] > 1)[self.newest_first]]
+        ordered = np.sort(self.columns["twin"])
+        is_twin = np.isin(self.columns["twin"], ordered[1:][ordered[1:] == ordered[:-1]])
+        return self.newest_first[is_twin[self.newest_first]]
 
     def newest_of_each_page(self, mask: Array) -> Array:
         positions = self.by_page[mask[self.by_page]]
@@ -92,6 +101,8 @@ class Directory(RowIndex):
     def positions_of(self, ids: Any) -> Array:
         """-1 for an id that is not here."""
         wanted = np.asarray(ids, np.int64)
+        if not len(self):
+            return np.full(len(wanted), -1)
         places = self.by_id[
             np.minimum(self.ids.searchsorted(wanted, sorter=self.by_id), len(self) - 1)
         ]

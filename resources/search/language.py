@@ -12,6 +12,7 @@ _TOKEN = re.compile(
     r"""[()]|-(?=[("\w])|(?:(?P<field>title|snippet|url):)?"""
     r"""(?:"(?P<phrase>(?:\\.|[^"\\])*)"|(?P<word>[^\s()"]+))|\S"""
 )
+_FULL_URL = re.compile(r"^(?:https?://|www\.|[^/]*\.[a-z]{2,}(?::\d+)?/.*[/.?])", re.I)
 _QUOTES = str.maketrans("“”«»„", '"""""')
 
 
@@ -48,6 +49,11 @@ def lookup_url(query: str) -> str | None:
     )
 
 
+def is_full_url(query: str) -> bool:
+    """Whether a query that `lookup_url` reads can be nothing else. "e.coli" and "0.5mg/kg" can."""
+    return bool(_FULL_URL.search(query.removeprefix("url:")))
+
+
 def parse(query: str) -> Node:
     """Broken syntax is read as plain words."""
     text = unicodedata.normalize("NFC", query).translate(_QUOTES)
@@ -68,6 +74,14 @@ def wanted_terms(node: Node) -> Iterator[Term]:
     elif node.operator != "NOT":
         for member in node.members:
             yield from wanted_terms(member)
+
+
+def all_terms(node: Node) -> Iterator[Term]:
+    if isinstance(node, Term):
+        yield node
+    else:
+        for member in node.members:
+            yield from all_terms(member)
 
 
 def _tokens(text: str) -> Iterator[Term | str]:

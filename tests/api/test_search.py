@@ -119,7 +119,8 @@ def test_views_duplicates_statuses_and_filters(client):
 def test_totals_are_exact_and_paging_is_stable(archive, monkeypatch):
     """Small windows and slices, so that the paths of a very large archive are taken."""
     monkeypatch.setattr(searching, "_FIRST_WINDOW", 7)
-    monkeypatch.setattr(bitmaps, "_MAX_BUCKETS", 12)
+    monkeypatch.setattr(searching, "_FEW_DOCUMENTS", 20)
+    monkeypatch.setattr(bitmaps, "_MAX_BUCKETS", 5)
     chance, texts = random.Random(1), {}
     for year in (2024, 2025):
         texts |= {

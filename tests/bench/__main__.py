@@ -8,7 +8,7 @@ import sys
 
 from tests.support.parts import PROJECT
 
-NAMES = ("ingest", "changes", "search", "crawl", "replay", "verify")
+NAMES = ("ingest", "documents", "changes", "search", "crawl", "replay", "verify")
 
 parser = argparse.ArgumentParser()
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; default: all")
