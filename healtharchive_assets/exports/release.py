@@ -22,12 +22,20 @@ from resources.warc.writer import software
 DICTIONARY = Path(__file__).with_name("data-dictionary.md")
 _BATCH_ROWS = 8192
 _FORMULA = r"^[=+\-@\t\r]"
+_OF_VISIBLE_PAGES = (
+    "NOT EXISTS (FROM blocked WHERE id = to_snapshot_id) AND NOT EXISTS (FROM blocked "
+    "WHERE id = from_snapshot_id) AND NOT EXISTS (FROM blocked WHERE page = moved_to)"
+)
+_OF_VISIBLE_CHANGES = f"change_id IN (SELECT change_id FROM changes WHERE {_OF_VISIBLE_PAGES})"
 # Each table, and what keeps its blocked rows out.
 _TABLES = {
     "snapshots": "snapshot_id NOT IN (SELECT id FROM blocked)",
     "captures": "capture_id NOT IN (SELECT id FROM blocked)",
-    "changes": "NOT EXISTS (FROM blocked WHERE id = to_snapshot_id) AND NOT EXISTS (FROM blocked "
-    "WHERE id = from_snapshot_id) AND NOT EXISTS (FROM blocked WHERE page = moved_to)",
+    "changes": _OF_VISIBLE_PAGES,
+    "edits": _OF_VISIBLE_CHANGES,
+    "quantities": _OF_VISIBLE_CHANGES,
+    "site_edits": f"site_edit_id IN (SELECT site_edit_id FROM site_edit_pages WHERE {_OF_VISIBLE_CHANGES})",
+    "site_edit_pages": _OF_VISIBLE_CHANGES,
     "coverage": "NOT EXISTS (FROM blocked WHERE page = url) AND NOT EXISTS (FROM blocked WHERE id = snapshot_id)",
 }
 
