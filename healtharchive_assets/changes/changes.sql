@@ -41,7 +41,7 @@ SELECT j.* EXCLUDE (event_reason), d.* EXCLUDE (
         WHEN event_reason IS NULL THEN coalesce(l.reasons, [])
         WHEN l.importance > w.weight THEN l.reasons || [event_reason]
         ELSE [event_reason] || coalesce(l.reasons, [])
-    END || CASE WHEN site_edit_id IS NOT NULL THEN ['site_wide'] ELSE [] END
+    END || CASE WHEN is_shared THEN ['site_wide'] ELSE [] END
         || CASE WHEN j.silent_edit THEN ['silent'] ELSE [] END AS reasons,
     coalesce(withdrawn.words, d.lost_words) AS lost_words, {section} AS site_section,
     quote_before, quote_after, nullif(l.section, '') AS quote_section, site_edit_id,

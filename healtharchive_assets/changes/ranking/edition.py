@@ -87,13 +87,13 @@ def _row(ranked: RankedEdit) -> dict[str, Any]:
         "told_fr": french,
         "phrase_before": phrase and phrase[0],
         "phrase_after": phrase and phrase[1],
-        "phrase_pages": phrase and _pages_to_share(ranked.reasons[0]),
+        "phrase_pages": phrase and _pages_to_share(ranked.reasons[0], phrase),
     }
 
 
-def _pages_to_share(reason: str) -> int | None:
-    # Counts on different pages go from 3 to 4 by chance.
-    if reason in ("count", "figure"):
+def _pages_to_share(reason: str, phrase: tuple[str, str]) -> int | None:
+    # Counts on different pages go from 3 to 4 by chance, and sentences gain a "not".
+    if reason in ("count", "figure") or (reason == "reversed" and not all(phrase)):
         return None
     return _PAGES_FOR_ADVICE if reason in _OF_ADVICE else _PAGES_FOR_A_PHRASE
 

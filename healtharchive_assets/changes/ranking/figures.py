@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from healtharchive_assets.changes.quantities import Pairing
 from healtharchive_assets.changes.ranking.sentences import (
+    CONDITIONS,
     LIKELY,
     POSSIBLE,
     Finding,
@@ -21,6 +22,9 @@ _BEFORE_A_SPAN = word_set("for every within wait after pendant durant les apres 
 _PERSONS = word_set("people persons those individuals patients residents personnes ceux")
 _BESIDE_AN_AGE = word_set("over under + and up older younger above below < > ≤ ≥")
 _TIME_OF_DAY = re.compile(r"\d\d?(?: ?[:h] ?\d\d)? ?(?:[ap]\.?m\.?|h)?", re.I)
+_AVERAGES = word_set(
+    "average median mean current estimated wait waiting moyen moyenne mediane attente"
+)
 # Nobody is told to take more portions than this; so many are being counted.
 _MOST_PORTIONS = 30
 
@@ -46,34 +50,56 @@ def kind_of(sentence: Sentence, position: int) -> str:
         return "figure" if counted and not sentence.advises else "age"
     if family in ("mass", "volume", "portion"):
         return _kind_of_amount(sentence, quantity, counted)
-    if counted:
-        return "count"
-    guides = sentence.advises or "limit" in sentence.cues or "limit" in sentence.around
+    names = sentence.cues.keys() | sentence.around
     if family in ("time", "repeats"):
-        if family == "repeats" and ("dose" in sentence.cues or "dose" in sentence.around):
-            return "dose"
-        is_timed = (
-            sentence.is_about_health or "period" in sentence.cues or "period" in sentence.around
-        )
-        return "interval" if guides or is_timed else "figure"
+        return _kind_of_span(sentence, quantity, counted, names)
+    if counted and family != "level" and (family in ("", "share") or "tally" in sentence.cues):
+        return "count"
+    if family == "share":
+        is_limit = sentence.advises_firmly or sentence.states_a_rule or "limit" in sentence.column
+        return "threshold" if is_limit else "figure"
     if family:
-        return "threshold" if guides or family == "level" else "figure"
+        is_limit = sentence.advises or sentence.states_a_rule or "limit" in names
+        return "threshold" if is_limit or family == "level" else "figure"
     return _kind_of_number(sentence, position)
 
 
+def _kind_of_span(sentence: Sentence, quantity: Quantity, counted: bool, names: set[str]) -> str:
+    if quantity.family == "repeats" and "dose" in names and not counted:
+        return "dose"
+    if counted:
+        # "Confirmed cases isolate for 10 days" counts nothing; "the average wait is 2 hours" does.
+        return (
+            "interval"
+            if "period" in sentence.cues and not _AVERAGES & {*sentence.keys}
+            else "count"
+        )
+    is_timed = sentence.advises or "limit" in names or "period" in names
+    return "interval" if is_timed or sentence.is_about_health else "figure"
+
+
 def _is_counted(sentence: Sentence, position: int) -> bool:
+    quantity, cues = sentence.tokens.quantities[position], sentence.cues
     if "tally" in sentence.column:
         return True
-    if sentence.advises_firmly or "eligibility" in sentence.cues:
+    if sentence.advises_firmly or sentence.states_a_rule:
         # "Stay home: there are 120 cases" still has a count.
-        quantity = sentence.tokens.quantities[position]
-        is_bounded = sentence.has_near("limit", position, 2, 0)
-        return not quantity.units and not is_bounded and sentence.has_near("tally", position, 0, 2)
-    if sentence.advises and sentence.tokens.quantities[position].units:
+        is_bounded = sentence.has_near("limit", position, 2, 1) or _follows_a_condition(
+            sentence, position
+        )
+        is_bounded = is_bounded or sentence.has_near("rule", position, 8, 0)
+        is_told = "reporting" in cues and sentence.has_near("reporting", position, 2, 5)
+        is_counted = sentence.has_near("tally", position, 0, 2) or is_told
+        return quantity.family in ("", "share") and not is_bounded and is_counted
+    if sentence.advises and quantity.units:
         return False
-    return "tally" in sentence.cues or (
-        "tally" in sentence.around and not sentence.column & {"dose", "age"}
-    )
+    if "tally" in cues or ("reporting" in cues and not sentence.has_near("limit", position, 5, -3)):
+        return True
+    return bool(sentence.around & {"tally", "reporting"}) and not sentence.column & {"dose", "age"}
+
+
+def _follows_a_condition(sentence: Sentence, position: int) -> bool:
+    return not CONDITIONS.isdisjoint(sentence.keys[max(position - 6, 0) : position])
 
 
 def _is_an_age(sentence: Sentence, position: int) -> bool:
@@ -81,6 +107,9 @@ def _is_an_age(sentence: Sentence, position: int) -> bool:
     if quantity.units and quantity.units[0].name not in ("year", "month", "week", "day"):
         return False
     if not quantity.units and ((quantity.values[0] or 0) > 110 or "$" in quantity.written):
+        return False
+    # In "18-49: 696" only the first is an age.
+    if position - 1 in sentence.tokens.quantities and not quantity.units:
         return False
     preceding = keys[max(position - 5, 0) : position]
     if quantity.units and not _BEFORE_A_SPAN.isdisjoint(preceding[-1:]):
@@ -104,7 +133,7 @@ def _kind_of_amount(sentence: Sentence, quantity: Quantity, counted: bool) -> st
     if quantity.family == "portion" and (name != "IU" or "unit" in quantity.written):
         if (quantity.values[0] or 0) > _MOST_PORTIONS and (name == "dose" or counted):
             return "count"
-    elif counted and "dose" not in sentence.cues:
+    elif counted and "dose" not in sentence.cues and len(quantity.units) == 1:
         return "figure"
     is_concentration = any(unit.family in ("volume", "level") for unit in quantity.units[1:])
     return "threshold" if is_concentration and "dose" not in sentence.cues else "dose"
@@ -118,9 +147,22 @@ def _kind_of_number(sentence: Sentence, position: int) -> str:
                 return kind
     if sentence.has_near("dose", position, 1, 2) and sentence.is_about_health and sentence.advises:
         return "dose"
-    if sentence.has_near("limit", position, 4, 2) and (
-        sentence.advises or sentence.is_about_health
+    value = sentence.tokens.quantities[position].values[0] or 0
+    # Nobody chooses 1,377 for a rule.
+    if value > 110 and value % 5:
+        return "count"
+    if "age" in sentence.cues and value <= 110 and not sentence.tokens.quantities[position].noun:
+        return "age"
+    if "rule" in sentence.cues or (
+        sentence.advises_firmly
+        and sentence.names_health
+        and sentence.tokens.quantities[position].noun
     ):
+        return "threshold"
+    is_bound = sentence.has_near("limit", position, 4, 2) or _follows_a_condition(
+        sentence, position
+    )
+    if is_bound and (sentence.advises or sentence.is_about_health):
         return "threshold"
     return "figure"
 
@@ -142,7 +184,14 @@ def figure_findings(
             continue
         if kind in GUIDING and was.numbers == now.numbers and was.unit != now.unit:
             findings.append(Finding("unit", 0, gap))
-        findings.append(Finding(kind, 0, gap))
+        # A measure is more often guidance than a bare number is.
+        is_measure = (
+            kind == "figure"
+            and now.units
+            and now.unit not in ("%", "year")
+            and "reporting" not in new.cues
+        )
+        findings.append(Finding(kind, 12 if is_measure and not new.is_statistical else 0, gap))
     for _, b in pairing.years:
         is_a_cohort = new.has_near("age", b, 4, 0)
         findings.append(
@@ -201,7 +250,7 @@ def _frequency(revision: Revision) -> Iterator[Finding]:
         return
     side = int(bool(new - old))
     sentence, other = revision.sides[side], revision.sides[1 - side]
-    if not sentence.advises and ("tally" in sentence.cues or not sentence.is_about_health):
+    if not sentence.advises and (sentence.is_statistical or not sentence.is_about_health):
         return
     is_swap = bool(old - new and new - old)
     # "Daily" may have become "mg/day" or "every 24 hours".

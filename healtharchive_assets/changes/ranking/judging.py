@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from healtharchive_assets.changes.quantities import pair_quantities
-from healtharchive_assets.changes.ranking.figures import ChangedFigure, figure_findings
+from healtharchive_assets.changes.ranking.figures import GUIDING, ChangedFigure, figure_findings
 from healtharchive_assets.changes.ranking.quoting import Quote, quote_revision, quote_sentence
 from healtharchive_assets.changes.ranking.sentences import (
     POSSIBLE,
@@ -24,8 +24,8 @@ from healtharchive_assets.changes.ranking.substance import (
 from resources.news.lexicon import Lexicon
 from resources.news.reasons import IMPORTANT, REASONS, ROUTINE
 
-_HOUSEKEEPING = 22
 _MOST_REASONS = 4
+_WORDS_OF_AN_EDIT = 7
 # A substitution of more words than this is not looked for on other pages.
 _PHRASE_WORDS = 6
 
@@ -53,7 +53,14 @@ def judge(before: str, after: str, place: Place, lexicon: Lexicon) -> Verdict:
     pairing = pair_quantities(revision.old.tokens, revision.new.tokens, revision.gaps)
     findings, figures = figure_findings(revision, pairing)
     if _changes_words(revision):
-        findings += [*stance_findings(revision), *substance_findings(revision)]
+        # In a long sentence that was written anew, any word may have come or gone.
+        doubt = min(
+            max(len(revision.old.subject ^ revision.new.subject) - _WORDS_OF_AN_EDIT, 0) * 3, 30
+        )
+        findings += (
+            each._replace(adjustment=each.adjustment - doubt * (each.reason != "watched_word"))
+            for each in (*stance_findings(revision), *substance_findings(revision))
+        )
     findings += plain_findings(revision, {finding.gap for finding in findings})
     importance, reasons, gap = _weigh(findings, revision.sides)
     quote = quote_revision(revision, gap)
@@ -88,7 +95,11 @@ def _weigh(
         score = REASONS[reason].weight + adjustment
         if score >= ROUTINE and reason != "watched_word":
             if all(sentence.is_housekeeping for sentence in sentences):
-                reason, score = "housekeeping", _HOUSEKEEPING
+                reason, score = "housekeeping", REASONS["housekeeping"].weight
+            elif reason not in (*GUIDING, "figure") and all(
+                each.is_statistical for each in sentences
+            ):
+                reason, score = "count", REASONS["count"].weight + 10
             elif REASONS[reason].weight >= IMPORTANT:
                 score += _bearing(sentences)
         scored.append((score, reason, gap))

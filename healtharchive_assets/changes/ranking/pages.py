@@ -11,7 +11,7 @@ from healtharchive_assets.changes.ranking.figures import ChangedFigure
 from healtharchive_assets.changes.ranking.judging import Verdict, judge, reasons_among, verdict_for
 from healtharchive_assets.changes.ranking.passages import Passage, passages_of, place_of, rejoined
 from healtharchive_assets.changes.ranking.quoting import Quote, excerpt
-from healtharchive_assets.changes.ranking.sentences import Place, read_sentence
+from healtharchive_assets.changes.ranking.sentences import Place, lists_in, read_sentence
 from resources.news.lexicon import Lexicon, lexicon_with
 from resources.news.reasons import IMPORTANT, REASONS, ROUTINE
 from resources.reading.page import EMBED, IMAGE, NAVIGATION, STRUCK
@@ -86,7 +86,14 @@ class _Ranking:
             figures[passage.position] += [(passage.place, each) for each in verdict.figures]
             if passage.origin not in (None, passage.position):
                 verdicts[passage.origin or 0].append(verdict)
-        return list(map(_combined, self.edits, verdicts, figures))
+        is_legal = self._is_legal_page()
+        return [
+            _combined(*each, is_legal) for each in zip(self.edits, verdicts, figures, strict=True)
+        ]
+
+    def _is_legal_page(self) -> bool:
+        first = self.comparison.after[:1] if self.comparison else []
+        return any(b.kind == "title" and "legal" in lists_in(b.text, self.lexicon) for b in first)
 
     def _cut(self) -> Iterator[Passage]:
         for position, edit in enumerate(self.edits):
@@ -172,7 +179,7 @@ def _beside_the_text(edit: Edit) -> Iterator[Verdict]:
 
 
 def _combined(
-    edit: Edit, verdicts: list[Verdict], figures: list[tuple[Place, ChangedFigure]]
+    edit: Edit, verdicts: list[Verdict], figures: list[tuple[Place, ChangedFigure]], is_legal: bool
 ) -> RankedEdit:
     verdicts = verdicts or [verdict_for("typo", Quote(excerpt(edit.before), excerpt(edit.after)))]
     first = max(verdicts, key=lambda each: each.importance)
@@ -182,6 +189,6 @@ def _combined(
         # A new phone number comes with a new link.
         phrases = {v.phrase and repr(v.phrase).lower() for v in verdicts if v.reasons != ("link",)}
         phrase = phrase if len(phrases) == 1 else None
-    if edit.region == NAVIGATION and importance >= ROUTINE:
+    if (is_legal or edit.region == NAVIGATION) and importance >= ROUTINE:
         importance, reasons = REASONS["housekeeping"].weight, ("housekeeping",)
     return RankedEdit(edit, importance, reasons, first.quote, figures, phrase)

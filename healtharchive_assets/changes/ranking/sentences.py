@@ -10,12 +10,13 @@ from rapidfuzz.distance import OSA
 from healtharchive_assets.changes.alignment import Gap, differences
 from healtharchive_assets.changes.ranking.tokens import Tokens, tokenise
 from healtharchive_assets.changes.ranking.units import UNIT, unit_named
-from resources.news.lexicon import Cue, Cues, Lexicon
+from resources.news.lexicon import Cue, Cues, Lexicon, word_set
 
 # How firmly each list advises.
 FORCES = {"optional": 1, "suggested": 2, "recommended": 3, "required": 4}
-_ABOUT_HEALTH = frozenset(("health", "treatment", "people", "harm", "recall", "watched"))
+_ABOUT_HEALTH = frozenset(("health", "treatment", "people", "harm", "recall", "watched", "age"))
 _ADVISES = frozenset((*FORCES, "eligibility", "warning"))
+CONDITIONS = word_set("if when whenever unless until si lorsque lorsqu' quand")
 _BREAK = re.compile(
     r"(?<=[.!?])(?<!\b[A-Z]\.)(?<!\b[DSMN][rto]\.)(?<!\be\.g\.)(?<!\bi\.e\.)(?<!\b[ap]\.m\.) (?=[A-ZÀ-Ý“«])"
 )
@@ -49,8 +50,8 @@ class Finding(NamedTuple):
     gap: int = 0
 
 
-# What a finding loses when it is likely, and when it is only possible.
-LIKELY, POSSIBLE = -8, -24
+# What a finding loses when it is likely, only possible, or doubtful.
+LIKELY, POSSIBLE, DOUBTFUL = -8, -24, -36
 
 
 def sentences_of(line: str) -> list[str]:
@@ -58,7 +59,7 @@ def sentences_of(line: str) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def _lists_in(text: str, lexicon: Lexicon) -> frozenset[str]:
+def lists_in(text: str, lexicon: Lexicon) -> frozenset[str]:
     return frozenset(lexicon.cues(tokenise(text[-300:]).keys))
 
 
@@ -67,9 +68,9 @@ class Sentence:
         self.tokens, self.keys, self.place, self.lexicon = tokens, tokens.keys, place, lexicon
         self.cues: Cues = lexicon.cues(tokens.keys)
         # The lists that have a word in the column's heading; and there, in the lead or the section.
-        self.column = _lists_in(place.column, lexicon)
-        self.lead = _lists_in(place.lead, lexicon)
-        self.around = self.column | self.lead | _lists_in(place.section, lexicon)
+        self.column = lists_in(place.column, lexicon)
+        self.lead = lists_in(place.lead, lexicon)
+        self.around = self.column | self.lead | lists_in(place.section, lexicon)
 
     def found(self, name: str) -> list[Cue]:
         return self.cues.get(name, [])
@@ -94,7 +95,11 @@ class Sentence:
 
     @cached_property
     def subject(self) -> set[str]:
-        """What it is about, whatever its figures and dates, and however it names people and harms."""
+        return set(self.topics) - {""}
+
+    @cached_property
+    def topics(self) -> list[str]:
+        """`stems`, whatever the figures, dates and firmness, and however people and harms are named."""
         stems, tokens = self.stems.copy(), self.tokens
         for position, quantity in tokens.quantities.items():
             stems[position] = f"#{quantity.family}"
@@ -106,7 +111,7 @@ class Sentence:
         for name in ("negation", *FORCES):
             for cue in self.found(name):
                 stems[cue.start] = ""
-        return set(stems) - {""}
+        return stems
 
     @cached_property
     def gives_an_order(self) -> bool:
@@ -136,7 +141,7 @@ class Sentence:
     @property
     def names_health(self) -> bool:
         return not _ABOUT_HEALTH.isdisjoint(self.cues) or any(
-            each.family in ("mass", "portion") for each in self.tokens.quantities.values()
+            each.family in ("mass", "portion", "level") for each in self.tokens.quantities.values()
         )
 
     @property
@@ -145,7 +150,31 @@ class Sentence:
 
     @property
     def is_housekeeping(self) -> bool:
+        if "legal" in self.cues or "legal" in self.around:
+            return not any(each.family == "mass" for each in self.tokens.quantities.values())
         return "housekeeping" in self.cues and not self.names_health
+
+    @cached_property
+    def is_statistical(self) -> bool:
+        """Whether it tells how many there have been, and so neither advises nor warns."""
+        return (
+            "tally" in self.cues
+            and ("reporting" in self.cues or bool(self.tokens.quantities))
+            and self.meanings("harm") <= {"death"}
+            and "recall" not in self.cues
+            and not (self.states_a_rule or self.gives_an_order or "recommended" in self.cues)
+            and (
+                "required" not in self.cues or len(self.found("tally")) > 1 or not self.names_health
+            )
+        )
+
+    @property
+    def states_a_rule(self) -> bool:
+        return (
+            "eligibility" in self.cues
+            or "rule" in self.cues
+            or not CONDITIONS.isdisjoint(self.keys)
+        )
 
 
 @lru_cache(maxsize=4096)
@@ -209,6 +238,14 @@ class Revision:
     def surplus(self, name: str) -> int:
         """How many more of a list's words the new version has."""
         return len(self.new.found(name)) - len(self.old.found(name))
+
+    def is_paraphrased(self, side: int, cue: Cue) -> bool:
+        """Whether the word after a cue went with it and others came, as "not the same" may be "different"."""
+        own, other = self.sides[side], self.sides[1 - side]
+        governed = next(filter(None, own.topics[cue.end : cue.end + 6]), None)
+        if not governed or any(topic[:4] == governed[:4] for topic in other.subject):
+            return False
+        return bool(other.subject - own.subject)
 
     def bears_on_what_stayed(self, side: int, cue: Cue, gap: int) -> bool:
         """False of a word that only came or went with a clause of its own."""

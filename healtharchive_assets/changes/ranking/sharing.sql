@@ -7,6 +7,7 @@ CREATE TEMP MACRO with_silence(importance, silent) AS
 -- On each of its pages, a shared edit loses 14 for every doubling of their number past four.
 CREATE TEMP MACRO thinned(importance, pages) AS
     greatest(importance - round(14 * log2(greatest(pages / 4, 1)))::INT, importance // 4, 1);
+CREATE TEMP MACRO figureless(text) AS regexp_replace(text, '\d+([., ]\d+)*', '0', 'g');
 
 CREATE TEMP TABLE shared AS
 WITH keyed AS (
@@ -31,13 +32,22 @@ SELECT change_id, position, by_phrase, pages,
     END) END AS site_edit_id
 FROM grouped JOIN counted USING (key) JOIN staged USING (change_id, position);
 
+-- A line that many pages have, each with its own new figure, is one that is kept up to date.
+CREATE TEMP TABLE refreshed AS
+SELECT change_id, position, count(DISTINCT page) OVER (PARTITION BY shape) AS alike
+FROM (
+    SELECT change_id, position, page, hash(host, figureless(after_text)) AS shape FROM staged JOIN judged ON id = change_id
+    WHERE importance >= 30 AND figureless(before_text) = figureless(after_text)
+) QUALIFY alike >= 20;
+
 CREATE TEMP VIEW ranked_edits AS
 SELECT staged.* EXCLUDE (importance, reasons), coalesce(pages, 1) AS pages, site_edit_id, by_phrase,
     staged.importance AS own_importance, staged.reasons AS own_reasons,
-    with_silence(thinned(staged.importance, coalesce(pages, 1)), silent_edit) AS importance,
-    staged.reasons || CASE WHEN site_edit_id IS NOT NULL THEN ['site_wide'] ELSE [] END
+    with_silence(thinned(staged.importance, greatest(pages, alike, 1)), silent_edit) AS importance,
+    staged.reasons || CASE WHEN coalesce(site_edit_id, alike) IS NOT NULL THEN ['site_wide'] ELSE [] END
         || CASE WHEN silent_edit THEN ['silent'] ELSE [] END AS reasons
-FROM staged JOIN judged ON id = staged.change_id LEFT JOIN shared USING (change_id, position);
+FROM staged JOIN judged ON id = staged.change_id
+LEFT JOIN shared USING (change_id, position) LEFT JOIN refreshed USING (change_id, position);
 
 CREATE TEMP VIEW template_edits AS
 SELECT *, id_of(concat(host, chr(10), region, chr(10), before_text, chr(10), after_text)) AS site_edit_id
@@ -76,15 +86,16 @@ WITH members AS (
 SELECT site_edit_id, edit.host, edit.operation, edit.region, edit.in_template, pages, example_change_id,
     CASE WHEN is_one_line THEN edit.before_text ELSE nullif(edit.phrase_before, '') END AS before_text,
     CASE WHEN is_one_line THEN edit.after_text ELSE nullif(edit.phrase_after, '') END AS after_text,
-    -- A change of house style is never urgent by itself.
-    CASE WHEN is_one_line THEN importance ELSE least(importance, 55) END AS importance,
+    -- Another name for some people, everywhere, is a change of house style.
+    CASE WHEN is_one_line OR reasons[1] <> 'eligibility' THEN importance ELSE least(importance, 55) END AS importance,
     reasons || ['site_wide'] AS reasons
 FROM examples JOIN reach USING (site_edit_id);
 
 -- Each page's most important edit, and the reasons of those that are not upkeep beside it.
 CREATE TEMP TABLE leading_edits AS
 WITH ordered AS (
-    SELECT change_id, importance, own_reasons, site_edit_id, section, quote_before, quote_after, told, told_fr,
+    SELECT change_id, importance, own_reasons, 'site_wide' IN reasons AS is_shared, site_edit_id,
+        section, quote_before, quote_after, told, told_fr,
         row_number() OVER (PARTITION BY change_id ORDER BY importance DESC, pages, position) AS place,
         max(importance) OVER (PARTITION BY change_id) AS highest
     FROM ranked_edits

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from healtharchive_assets.changes.ranking.sentences import (
+    DOUBTFUL,
     FORCES,
     LIKELY,
     POSSIBLE,
@@ -23,6 +24,8 @@ def stance_findings(revision: Revision) -> Iterator[Finding]:
     if negated is not None:
         # "Not safe" says what "unsafe" does.
         if swapped is None:
+            yield Finding("reversed", _doubt_of_negation(revision), negated)
+        elif _negation_is_the_opposite(revision):
             yield Finding("reversed", 0, negated)
         return
     if swapped is not None and revision.surplus("negation") % 2:
@@ -32,6 +35,21 @@ def stance_findings(revision: Revision) -> Iterator[Finding]:
     elif swapped is not None:
         yield Finding("reversed", -4, swapped)
     yield from _qualified(revision)
+
+
+def _doubt_of_negation(revision: Revision) -> int:
+    side = int(revision.surplus("negation") > 0)
+    cues = [cue for cue, _ in revision.changed(side, "negation")]
+    if revision.surplus("negation") and all(revision.is_paraphrased(side, cue) for cue in cues):
+        return DOUBTFUL - 6 * (not revision.sides[side].advises)
+    return 0
+
+
+def _negation_is_the_opposite(revision: Revision) -> bool:
+    """As from "yes" to "no", which is one reversal and not two."""
+    side = int(revision.surplus("negation") > 0)
+    starts = {cue.start for cue, _ in revision.changed(side, "opposites")}
+    return any(cue.start in starts for cue, _ in revision.changed(side, "negation"))
 
 
 def _negated(revision: Revision) -> int | None:
@@ -90,7 +108,15 @@ def _swapped(revision: Revision) -> int | None:
             ):
                 return gap
     for gap in range(len(revision.gaps)):
-        was, now = (revision.stretch(side, gap) for side in (0, 1))
+        # "Contraindicated" is counted as a negation already.
+        was, now = (
+            [
+                n
+                for n in revision.stretch(side, gap)[:5]
+                if not sentence.has_near("negation", n, 0, 0)
+            ]
+            for side, sentence in enumerate(revision.sides)
+        )
         if len(was) * len(now) <= 16 and any(
             are_opposed(revision.old.keys[a], revision.new.keys[b]) for a in was for b in now
         ):
@@ -150,14 +176,24 @@ def _force_on_one_side(
         return None
     if level >= FORCES["recommended"]:
         # "You should wash" and "Wash" are the same advice.
-        if other.gives_an_order:
+        if other.gives_an_order or _opens_with_what_was_advised(revision, side):
             return None
         return Finding(_SHIFTS[side], LIKELY if other.is_about_health else POSSIBLE, gap)
     if _forbids(revision.sides[side]) and other.gives_an_order:
         return None
+    if side == 0 and other.gives_an_order and revision.old.meanings("optional") == {"may"}:
+        # Plain language often makes "You can ask" into "Ask".
+        return Finding("strengthened", DOUBTFUL, gap)
     is_firm = other.advises_firmly and other.names_health
     is_plain = is_firm or ("harm" in other.cues and "cause" in other.cues)
     return Finding(_SHIFTS[1 - side], -4 if is_plain else POSSIBLE + LIKELY, gap)
+
+
+def _opens_with_what_was_advised(revision: Revision, side: int) -> bool:
+    """As "Bring your card" does, beside "You need to bring your card"."""
+    own, other = revision.sides[side], revision.sides[1 - side]
+    following = (key for _, cue in _forces(own) for key in own.keys[cue.end : cue.end + 1])
+    return bool(other.keys) and other.keys[0] in following
 
 
 def _qualified(revision: Revision) -> Iterator[Finding]:

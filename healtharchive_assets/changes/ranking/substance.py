@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from healtharchive_assets.changes.ranking.figures import GUIDING, kind_of
 from healtharchive_assets.changes.ranking.sentences import (
+    DOUBTFUL,
     LIKELY,
     POSSIBLE,
     Finding,
@@ -32,7 +33,10 @@ def whole_sentence_findings(sentence: Sentence, side: int) -> Iterator[Finding]:
     if "watched" in cues:
         yield Finding("watched_word")
     if "recall" in cues:
-        yield Finding(f"recall_{operation}", 0 if is_statement else POSSIBLE)
+        yield Finding(
+            f"recall_{operation}",
+            0 if is_statement or (words > 2 and _is_labelled(sentence, "recall")) else POSSIBLE,
+        )
         return
     if "recall" in sentence.around and words:
         yield Finding(
@@ -40,7 +44,9 @@ def whole_sentence_findings(sentence: Sentence, side: int) -> Iterator[Finding]:
             LIKELY if "date" in tokens.others.values() or words > 2 else POSSIBLE,
         )
         return
-    is_tally = "count" in kinds and not sentence.advises_firmly
+    is_tally = sentence.is_statistical or (
+        "count" in kinds and not sentence.advises_firmly and "harm" not in cues
+    )
     if not is_tally and (doubt := _doubt_of_warning(sentence, is_statement)) is not None:
         yield Finding(f"warning_{operation}", doubt)
     lists_people = "eligibility" in sentence.around or bool(
@@ -61,10 +67,12 @@ def whole_sentence_findings(sentence: Sentence, side: int) -> Iterator[Finding]:
             f"advice_{operation}",
             8 * is_explicit + 6 * has_guiding_figure - 6 * (not sentence.advises_firmly),
         )
+    elif is_statement and not {"required", "recommended"}.isdisjoint(cues):
+        yield Finding(f"advice_{operation}", -6)
     elif tokens.others and words <= 3:
         yield Finding(next(iter(tokens.others.values())))
     else:
-        yield Finding(f"text_{operation}", min(words, 8) - 8)
+        yield Finding(f"text_{operation}", 3 * min(words - 5, 0))
 
 
 def _doubt_of_warning(sentence: Sentence, is_statement: bool) -> int | None:
@@ -82,27 +90,34 @@ def _doubt_of_warning(sentence: Sentence, is_statement: bool) -> int | None:
         or sentence.has_near("command", cue.start, 2, 0)
         for cue in cues["negation"]
     )
-    is_labelled = sentence.has_near("warning", 0, 0, 0) and ":" in sentence.tokens.text[:25]
+    is_among_warnings = "warning" in sentence.around or {"negation", "command"} <= sentence.lead
     signs = [
         "warning" in cues,
         "harm" in cues,
-        "harm" in cues and ("cause" in cues or sentence.advises),
+        "harm" in cues and (sentence.advises or not {"cause", "reporting"}.isdisjoint(cues)),
+        "severity" in cues and ("harm" in cues or "cause" in cues or "warning" in cues),
+        "cause" in cues and ("optional" in cues or "severity" in cues),
+        "emphasis" in cues and sentence.advises_firmly and sentence.states_a_rule,
         forbids,
-        is_labelled,
-        "warning" in sentence.around or {"negation", "command"} <= sentence.lead,
+        _is_labelled(sentence, "warning"),
+        is_among_warnings,
         "warning" in cues and sentence.advises_firmly,
     ]
     if sum(signs) >= 2:
         return 0
     if forbids:
-        return -4
-    if signs[5]:
+        return -4 if is_statement or sentence.gives_an_order else POSSIBLE
+    if is_among_warnings:
         return (
             LIKELY if sentence.names_health or sentence.advises or sentence.place.lead else POSSIBLE
         )
     if "warning" in cues:
-        return LIKELY - 6 if is_statement else POSSIBLE - 6
-    return POSSIBLE - 6 if "harm" in cues and is_statement else None
+        return LIKELY if is_statement else POSSIBLE - 6
+    return POSSIBLE if any(signs) and is_statement else None
+
+
+def _is_labelled(sentence: Sentence, name: str) -> bool:
+    return sentence.has_near(name, 0, 0, 1) and ":" in sentence.tokens.text[:25]
 
 
 def substance_findings(revision: Revision) -> Iterator[Finding]:
@@ -156,18 +171,17 @@ def _listed(revision: Revision, side: int) -> Iterator[int]:
 def _warning_on_one_side(revision: Revision, side: int) -> Iterator[Finding]:
     own, other = revision.sides[side], revision.sides[1 - side]
     reason = f"warning_{_OPERATIONS[side]}"
-    if "tally" in own.cues and not own.advises:
-        return
     harms = _unmatched(revision, side, "harm")
     if len(harms) > len(_unmatched(revision, 1 - side, "harm")):
         gap = harms[0][1]
         warns = own.advises or "cause" in own.cues or "warning" in own.around
         # One word for another may be a synonym that the lists lack.
-        is_swap = len(revision.stretch(1 - side, gap)) == len(revision.stretch(side, gap)) == 1
-        yield Finding(reason, (0 if warns else POSSIBLE) + (LIKELY - 8) * is_swap, gap)
+        is_swap = bool(other.subject - own.subject) and bool(revision.stretch(1 - side, gap))
+        yield Finding(reason, min(0 if warns else POSSIBLE, DOUBTFUL * is_swap), gap)
     elif "warning" not in other.cues and (found := revision.changed(side, "warning")):
         still_warns = "harm" in other.cues or ("negation" in other.cues and other.advises)
-        yield Finding(reason, POSSIBLE - 6 if still_warns else LIKELY, found[0][1])
+        is_swap = len(other.subject - own.subject) > 1
+        yield Finding(reason, DOUBTFUL if still_warns or is_swap else LIKELY, found[0][1])
     elif (
         "warning" in own.cues
         or "warning" in own.around
@@ -191,8 +205,6 @@ def _eligibility(revision: Revision) -> Iterator[Finding]:
     is_explicit = any("eligibility" in each for each in (old.cues, new.cues, new.lead, new.column))
     is_listed = "eligibility" in new.around
     advises = old.advises or new.advises or is_listed
-    if not advises:
-        return
     people = _unmatched(revision, 0, "people") + _unmatched(revision, 1, "people")
     if any(meaning != "everyone" for meaning, _ in people):
         is_directed = any(
@@ -200,7 +212,11 @@ def _eligibility(revision: Revision) -> Iterator[Finding]:
             for side in revision.sides
         )
         is_sure = is_explicit or is_listed or is_directed or bool(new.place.lead)
-        yield Finding("eligibility", 0 if is_sure else POSSIBLE + 8, people[0][1])
+        yield Finding(
+            "eligibility", 0 if is_sure and advises else POSSIBLE + 8 * advises, people[0][1]
+        )
+    elif not advises:
+        return
     elif surplus := revision.surplus("restriction"):
         for _, gap in revision.changed(int(surplus > 0), "restriction")[:1]:
             yield Finding(
@@ -242,7 +258,9 @@ def plain_findings(revision: Revision, explained: set[int]) -> Iterator[Finding]
         lost, gained = len(old.content - new.content), len(new.content - old.content)
         longest = max(reworded, key=lambda gap: sum(len(revision.stretch(s, gap)) for s in (0, 1)))
         if abs(lost - gained) < 4:
-            yield Finding("rewording", min(lost + gained, 8) - 2, longest)
+            # Other words in advice may be other advice, where the lists know neither.
+            in_advice = lost and gained and old.advises_firmly
+            yield Finding("rewording", min(lost + gained, 6) - 2 + 6 * bool(in_advice), longest)
         else:
             is_advice = old.advises_firmly and old.names_health
             yield Finding(

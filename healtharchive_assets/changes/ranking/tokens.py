@@ -13,7 +13,7 @@ from healtharchive_assets.changes.ranking.units import (
     unit_named,
     value_in_words,
 )
-from resources.news.lexicon import WORD, fold
+from resources.news.lexicon import WORD, fold, word_set
 
 _MONTHS = (
     "january february march april may june july august september october november december "
@@ -83,6 +83,7 @@ _HOW_OFTEN = re.compile(r" (?:an? (?:day|week|month|year)|per |every |each |\w+l
 _FOOTNOTE = re.compile(r"(?:footnote|note de bas de page) ?\d+", re.I)
 _STARTS_A_DATE = frozenset(fold(f"{_MONTHS} {_WEEKDAYS} {_WEEKDAYS.replace(' ', 's ')}s").split())
 _STARTS_MORE = _STARTS_A_DATE | {*NUMBER_WORDS, *REPEATS, "a", "an", "footnote", "note"}
+_BEFORE_A_NUMBER = word_set("under over age aged than below above least")
 BOUNDS = ("<", ">", "≤", "≥")
 
 
@@ -169,6 +170,8 @@ def _take(tokens: Tokens, found: re.Match[str], word: str) -> tuple[str, int]:
         tokens.others[position] = "date"
         return re.sub(r"\W+", " ", fold(date[0])).strip(), date.end()
     read = _in_figures(text, start) if is_figure else _in_words(text, found, word)
+    if read is None and word in NUMBER_WORDS and _is_bare_number(tokens, found):
+        read = (f"{NUMBER_WORDS[word]:g}",), "", found.end()
     if read is None:
         return word, found.end()
     numbers, spelt, end = read
@@ -179,6 +182,12 @@ def _take(tokens: Tokens, found: re.Match[str], word: str) -> tuple[str, int]:
     quantity = Quantity(written, numbers, bound, units, fold(noun or "").strip())
     tokens.quantities[position] = quantity
     return f"{' to '.join(numbers)} {quantity.unit}".strip(), end
+
+
+def _is_bare_number(tokens: Tokens, found: re.Match[str]) -> bool:
+    """As in "children under five"."""
+    is_led = bool(tokens.keys) and tokens.keys[-1] in _BEFORE_A_NUMBER
+    return is_led and not tokens.text.startswith((" of", " another", "-"), found.end())
 
 
 def _in_figures(text: str, start: int) -> tuple[tuple[str, ...], str, int] | None:
