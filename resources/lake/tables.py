@@ -77,6 +77,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "served_title": TEXT,
         "served_blocks": pa.list_(PLACED_BLOCK),
     },
+    "readings": {"snapshot_id": ID, "reading_key": TEXT, "requisites": TEXTS},
     "deferred": {"capture_id": ID, "shard_id": ID, "rendered_offset": ID, "rendered_length": ID},
     "links": {"snapshot_id": ID, "target_url_group": TEXT, "in_content": FLAG},
     "requisites": {"url": TEXT, "surt": TEXT, "pages": COUNT},
