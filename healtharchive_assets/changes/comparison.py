@@ -1,36 +1,28 @@
 """Comparing two versions of a page. The flag, the counts and every view of a diff come from here."""
 
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 from typing import Any, Literal, NamedTuple
 
-from rapidfuzz import fuzz
-
+from healtharchive_assets.changes import rows
 from healtharchive_assets.changes.alignment import Gap, differences
+from healtharchive_assets.changes.matching import Line as Line
+from healtharchive_assets.changes.matching import Operation as Operation
+from healtharchive_assets.changes.matching import Stretch, Version, headings_of, match_lines
 from healtharchive_assets.changes.quantities import changed_quantities
-from resources.reading.page import CONTENT, HEADER_ROW, HEADING_KINDS, ROW, STRUCK, Block
+from healtharchive_assets.changes.sameness import have_same_links, key_of, text_key
+from healtharchive_assets.changes.sifting import Sieve
+from healtharchive_assets.changes.template import Template
+from resources.reading.page import CONTENT, SET_ASIDE, STRUCK, Block
 from resources.reading.page import DIFF_VERSION as DIFF_VERSION
+from resources.reading.page_data import shared_data
+from resources.text.words import words_in as words_in
 
 HIGH_NOISE_RATIO = 0.6
-_PAIRING_WINDOW = 12
-_PAIRING_SCORE = 55
 _TOKEN = re.compile(r"(?:\d+(?:[.,]\d+| \d{3}(?!\d))*|[^\W\d]+|\S)\s*")
-_BEFORE_FRACTION = re.compile(r" (?<=\d )(?=\d+/\d)")
-_DIGIT = re.compile("[0-9]+")
-_WORD = re.compile(r"\w+(?:[-']\w+)*")
-_ELISION = re.compile(r"\b(?:[cdjlmnst]|qu)'")
-
-Operation = Literal["same", "added", "removed", "edited", "moved"]
-
-
-class Line(NamedTuple):
-    operation: Operation
-    before: int | None
-    after: int | None
 
 
 class Span(NamedTuple):
@@ -79,25 +71,52 @@ class Comparison:
     after: list[Block]
     # Only the lines that differ, in reading order.
     changes: list[Line]
-    # The stretches in which the two sides do not pair off line for line.
-    _gaps: list[tuple[Gap, list[Line]]]
+    _gaps: list[Stretch]
     # What the site's template changed around the page. None of it is in `changes`.
     template_edits: list[Edit] = field(default_factory=list)
 
     @cached_property
     def edits(self) -> list[Edit]:
         """One for each of `changes`."""
-        return [self._edit(line) for line in self.changes]
+        return [self.edit_of(line) for line in self.changes]
 
-    def _edit(self, line: Line) -> Edit:
-        old = self.before[line.before] if line.before is not None else None
-        new = self.after[line.after] if line.after is not None else None
+    def edit_of(self, line: Line) -> Edit:
+        old, new = self.blocks_of(line)
         block = new or old
         assert block is not None
-        label = block.text.partition("\t")[0] if block.kind in (ROW, HEADER_ROW) else ""
         texts = old.text if old else "", new.text if new else ""
         place = self.section_of(line), block.region, block.kind
-        return Edit(line.operation, *place, *texts, *self.texts(line), line, label)
+        row = (
+            (rows.label_of(block), self._columns_at(line)[bool(new)]) if rows.is_row(block) else ()
+        )
+        return Edit(line.operation, *place, *texts, *self.texts(line), line, *row)
+
+    def blocks_of(self, line: Line) -> tuple[Block | None, Block | None]:
+        old = self.before[line.before] if line.before is not None else None
+        return old, self.after[line.after] if line.after is not None else None
+
+    def cells(self, line: Line) -> list[rows.Cell]:
+        """The cells that differ in an edited row. Other lines have none."""
+        old, new = self.blocks_of(line)
+        if old is None or new is None or not (rows.is_row(old) and rows.is_row(new)):
+            return []
+        return rows.changed_cells(old, new, *self._columns_at(line))
+
+    def _columns_at(self, line: Line) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        was, now = self._columns
+        return () if line.before is None else was[line.before], () if line.after is None else now[
+            line.after
+        ]
+
+    @cached_property
+    def _columns(self) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+        return rows.columns_of(self.before), rows.columns_of(self.after)
+
+    def _edited(self) -> Iterator[tuple[Line, Block, Block]]:
+        for line in self.changes:
+            old, new = self.blocks_of(line)
+            if line.operation == "edited" and old and new:
+                yield line, old, new
 
     def count(self, *operations: Operation) -> int:
         return sum(line.operation in operations for line in self.changes)
@@ -109,8 +128,7 @@ class Comparison:
 
     @property
     def changed_links(self) -> int:
-        edited = (line for line in self.changes if line.operation == "edited")
-        return sum(self.before[a or 0].links != self.after[b or 0].links for _, a, b in edited)
+        return sum(not have_same_links(old, new) for _, old, new in self._edited())
 
     def lines(self) -> Iterator[Line]:
         """Every line in reading order, the unchanged ones too."""
@@ -123,9 +141,8 @@ class Comparison:
 
     def texts(self, line: Line) -> tuple[str, str]:
         """Both sides of a line as shown, with the links that differ after the text."""
-        old = self.before[line.before] if line.before is not None else None
-        new = self.after[line.after] if line.after is not None else None
-        if old is None or new is None or old.links == new.links:
+        old, new = self.blocks_of(line)
+        if old is None or new is None or have_same_links(old, new):
             return _shown(old, ()), _shown(new, ())
         reordered = set(old.links) == set(new.links)
         old_links = [link for link in old.links if reordered or link not in new.links]
@@ -138,9 +155,15 @@ class Comparison:
 
     @property
     def is_announcement(self) -> bool:
-        """Whether all that changed is the archived mark, which tells of itself."""
-        changed = (self.before[a or 0] if b is None else self.after[b] for _, a, b in self.changes)
-        return all(block.kind == "notice" for block in changed)
+        """Whether all that changed is the archived mark and its banner, which tell of themselves."""
+        changed = [new or old for old, new in map(self.blocks_of, self.changes)]
+        is_marked = any(block and block.kind == "notice" for block in changed)
+        return is_marked and all(b and "archiv" in (b.text + b.slot).lower() for b in changed)
+
+    @property
+    def changes_wording(self) -> bool:
+        """Whether words or figures changed, and not only links, pictures, order or punctuation."""
+        return not self.is_announcement and any(self.word_changes())
 
     def side_text(self, side: Literal[0, 1]) -> str:
         """What was removed (0) or added (1), a line for each block."""
@@ -155,7 +178,7 @@ class Comparison:
 
     @cached_property
     def _headings(self) -> tuple[list[str], list[str]]:
-        return _heading_of_each(self.before), _heading_of_each(self.after)
+        return headings_of(self.before), headings_of(self.after)
 
     def section_counts(self) -> tuple[int, int, int]:
         """Sections added, removed and changed."""
@@ -173,23 +196,19 @@ class Comparison:
         return len(added), len(removed), len(touched - {*added, *removed})
 
     def number_changes(self) -> list[dict[str, str]]:
-        edited = [(a or 0, b or 0) for operation, a, b in self.changes if operation == "edited"]
         return [
             change
-            for a, b in [*edited, *self._resorted()]
-            for change in changed_quantities(self.before[a].text, self.after[b].text)
+            for line, old, new in self._edited()
+            for cell in self.cells(line) or [rows.Cell("", old.text, new.text)]
+            for change in changed_quantities(cell.before, cell.after)
         ]
-
-    def _resorted(self) -> Iterator[tuple[int, int]]:
-        """Lines that both moved and got new figures, as the rows of a ranked table do."""
-        removed = [a or 0 for operation, a, _ in self.changes if operation == "removed"]
-        added = [b or 0 for operation, _, b in self.changes if operation == "added"]
-        if removed and added:
-            old, new = _by_wording(self.before, removed), _by_wording(self.after, added)
-            yield from ((old[wording], b) for wording, b in new.items() if wording in old)
 
     def word_changes(self) -> tuple[list[str], list[str]]:
         """The words that the page now has fewer of, and those that it has more of."""
+        return self._word_changes
+
+    @cached_property
+    def _word_changes(self) -> tuple[list[str], list[str]]:
         changes = [line for line in self.changes if line.operation != "moved"]
         old = _words(self.before[a] for _, a, _ in changes if a is not None)
         new = _words(self.after[b] for _, _, b in changes if b is not None)
@@ -197,132 +216,35 @@ class Comparison:
 
 
 def compare(
-    before: list[Block], after: list[Block], ignore: Sequence[re.Pattern[str]] = ()
+    before: list[Block],
+    after: list[Block],
+    ignore: Sequence[re.Pattern[str]] = (),
+    template: Template | None = None,
 ) -> Comparison:
-    (before, old), (after, new) = _keyed(before, ignore), _keyed(after, ignore)
-    gaps = list(differences(old, new))
-    # The same words cut into other lines are a change of markup.
-    rewrapped = {gap for gap in gaps if _same_run(gap, old, new, before, after)}
-    moves = _moves([gap for gap in gaps if gap not in rewrapped], old, new)
-    departed = set(moves.values())
-    resolved: list[tuple[Gap, list[Line]]] = []
-    a = b = 0
-    for gap in [*gaps, (len(old), len(old), len(new), len(new))]:
-        for i, j in zip(range(a, gap[0]), range(b, gap[2]), strict=True):
-            if before[i].links != after[j].links:
-                resolved.append(((i, i + 1, j, j + 1), [Line("edited", i, j)]))
-        if gap in rewrapped:
-            lines = [Line("same", None, j) for j in range(gap[2], gap[3])]
-        else:
-            removed = [i for i in range(gap[0], gap[1]) if i not in departed]
-            lines = list(_pair(removed, range(gap[2], gap[3]), moves, before, after))
-        resolved.append((gap, lines))
-        a, b = gap[1], gap[3]
-    changes = [line for _, lines in resolved for line in lines if line.operation != "same"]
-    return Comparison(before, after, changes, resolved)
+    """Takes every line of each version. Navigation and noise only tell what else is unchanged."""
+    before, after = shared_data(before, after)
+    old, new = _counted(before, ignore), _counted(after, ignore)
+    sieve = Sieve(before, after, old, new, template)
+    stretches = sieve.sift(match_lines(old, new))
+    changes = [line for _, lines in stretches for line in lines if line.operation != "same"]
+    comparison = Comparison(old.blocks, new.blocks, changes, stretches)
+    comparison.template_edits += map(comparison.edit_of, sieve.template_lines)
+    return comparison
 
 
-def _by_wording(blocks: list[Block], chosen: list[int]) -> dict[str, int]:
-    """The chosen lines with figures, by wording, unless other lines of the page are worded so."""
-    counts = Counter(_DIGIT.sub("0", block.text) for block in blocks)
-    return {
-        masked: index
-        for index in chosen
-        if (masked := _DIGIT.sub("0", text := blocks[index].text)) != text
-        and counts[masked] == 1
-        and any(map(str.isalpha, text))
-    }
-
-
-def _heading_of_each(blocks: list[Block]) -> list[str]:
-    heading = ""
-    return [(heading := text if kind in HEADING_KINDS else heading) for kind, text, _ in blocks]
-
-
-def _keyed(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> tuple[list[Block], list[str]]:
-    """The blocks that count, and what each is compared by."""
+def _counted(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> Version:
+    blocks = [block for block in blocks if block.region not in SET_ASIDE]
     if not ignore:
-        return blocks, [_key(text, kind) for kind, text, _ in blocks]
-    kept, keys = [], []
+        return Version(blocks, list(map(key_of, blocks)))
+    version = Version([], [])
     for block in blocks:
         text, links = block.text, block.links
         for pattern in ignore:
             text, links = pattern.sub("", text), tuple(pattern.sub("", link) for link in links)
         if text.strip() or links:
-            kept.append(block.with_links(links))
-            keys.append(_key(text, block.kind))
-    return kept, keys
-
-
-def _key(text: str, kind: str = "") -> str:
-    """Text without its spaces, but for the one that keeps "1 1/2" from being "11/2"."""
-    if "/" in text:
-        key = " ".join([piece.replace(" ", "") for piece in _BEFORE_FRACTION.split(text)])
-    else:
-        key = text.replace(" ", "")
-    return "\0" + key if kind == STRUCK else key
-
-
-def _same_run(
-    gap: Gap, old: list[str], new: list[str], before: list[Block], after: list[Block]
-) -> bool:
-    left, right = slice(*gap[:2]), slice(*gap[2:])
-    if _key(" ".join(old[left])) != _key(" ".join(new[right])):
-        return False
-    links = [
-        list(chain.from_iterable(b.links for b in side)) for side in (before[left], after[right])
-    ]
-    return links[0] == links[1]
-
-
-def _moves(gaps: list[Gap], old: list[str], new: list[str]) -> dict[int, int]:
-    """For each added line that was also removed elsewhere, where it came from."""
-    removed: dict[str, deque[int]] = {}
-    for start, end, _, _ in gaps:
-        for index in range(start, end):
-            removed.setdefault(old[index], deque()).append(index)
-    added = (index for _, _, start, end in gaps for index in range(start, end))
-    return {index: origins.popleft() for index in added if (origins := removed.get(new[index]))}
-
-
-def _pair(
-    removed: list[int], added: range, moves: dict[int, int], before: list[Block], after: list[Block]
-) -> Iterator[Line]:
-    """Match each added line with the removed line, just ahead, that it is an edit of."""
-    fresh = [j for j in added if j not in moves]
-    # When one line takes another's place, less likeness is enough.
-    cutoff = 35 if len(removed) == len(fresh) == 1 else _PAIRING_SCORE
-
-    def score(i: int, j: int) -> float:
-        old, new = before[i].text[:1000], after[j].text[:1000]
-        # A row whose every figure has changed is still the same row.
-        likeness = (
-            fuzz.ratio(old, new) + fuzz.ratio(_DIGIT.sub("0", old), _DIGIT.sub("0", new))
-        ) / 2
-        return likeness if likeness >= cutoff else 0
-
-    position = seen = 0
-    for j in added:
-        if j in moves:
-            yield Line(
-                "moved" if before[moves[j]].links == after[j].links else "edited", moves[j], j
-            )
-            continue
-        seen += 1
-        window = removed[position : position + _PAIRING_WINDOW]
-        best, skip = max(((score(i, j), -n) for n, i in enumerate(window)), default=(0, 0))
-        rivals = fresh[seen : seen + _PAIRING_WINDOW] if best else []
-        if best and all(score(window[-skip], rival) <= best for rival in rivals):
-            yield from (Line("removed", i, None) for i in window[:-skip])
-            yield Line("edited", window[-skip], j)
-            position += 1 - skip
-        elif not best and window and len(removed) - position > len(fresh) - seen:
-            yield Line("removed", window[0], None)
-            yield Line("added", None, j)
-            position += 1
-        else:
-            yield Line("added", None, j)
-    yield from (Line("removed", i, None) for i in removed[position:])
+            version.blocks.append(block.with_links(links))
+            version.keys.append(key_of(Block(block.kind, text, links)))
+    return version
 
 
 def _shown(block: Block | None, links: Sequence[str]) -> str:
@@ -340,7 +262,7 @@ def word_spans(old: str, new: str) -> tuple[list[Span], list[Span]]:
 
 def _word_gaps(old: str, new: str) -> tuple[tuple[list[str], list[str]], list[Gap]]:
     left, right = _TOKEN.findall(old), _TOKEN.findall(new)
-    keys = ([token.strip() for token in side] for side in (left, right))
+    keys = (list(map(text_key, map(str.strip, side))) for side in (left, right))
     return (left, right), list(differences(*keys))
 
 
@@ -356,7 +278,3 @@ def _spans(tokens: list[str], changed: list[tuple[int, int]]) -> list[Span]:
 
 def _words(blocks: Iterator[Block]) -> Counter[str]:
     return Counter(words_in(" ".join(text for kind, text, _ in blocks if kind != STRUCK)))
-
-
-def words_in(text: str) -> list[str]:
-    return _WORD.findall(_ELISION.sub("", text.lower().replace("’", "'")))

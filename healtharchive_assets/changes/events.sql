@@ -14,6 +14,10 @@ WITH steps AS (
 ), latest AS (
     FROM steps WHERE state IN ('ok', 'gone', 'redirect')
     QUALIFY row_number() OVER (PARTITION BY page ORDER BY year DESC, captured DESC, id DESC) = 1
+), rewritten AS (
+    -- The last earlier edition in which each page had a text that it never had before.
+    SELECT page, max(same_text_since) AS year FROM steps WHERE state = 'ok' AND year < $year
+    GROUP BY ALL HAVING max(same_text_since) > min(year)
 ), departures AS (
     SELECT latest.page, latest.baseline_id, baseline.text_hash, latest.destination AS target
     FROM latest JOIN history baseline ON baseline.id = latest.baseline_id
@@ -69,10 +73,15 @@ WITH steps AS (
 )
 SELECT t.id, t.from_id, t.page, t.twin, t.change_type, t.state, t.reason, t.moved_from, t.moved_to,
     t.captured, f.captured AS from_captured, f.year AS from_year, t.same_text_since, t.language,
-    false AS catches_up,
+    regexp_extract(t.page, '^https?://(?:[^/@]*@)?\[?([^/\]]*?)\]?(?::\d+)?/', 1) AS hostname,
+    -- Its twin was edited since this page last was, so the two now come back together.
+    coalesce(rewritten.year > f.same_text_since, false) AS catches_up,
     CASE WHEN t.state = 'ok' THEN t.title ELSE coalesce(f.title, t.title) END AS title,
-    coalesce(t.date_modified = f.date_modified, false) AS same_date,
+    coalesce(t.shown_date = f.shown_date, false) AS same_date,
     coalesce(t.state = 'ok' AND t.is_archived AND NOT f.is_archived, false) AS newly_archived,
     coalesce(t.state = 'ok' AND (t.is_archived <> f.is_archived OR t.blocks_hash <> f.blocks_hash), false)
-        AS needs_diff
-FROM typed t LEFT JOIN history f ON f.id = t.from_id
+        AS needs_diff,
+    coalesce(t.navigation_hash <> f.navigation_hash, false) AS other_menus,
+    hash(t.blocks_hash) AS version, hash(f.blocks_hash) AS from_version,
+    coalesce(t.text_source <> f.text_source, false) AS as_served
+FROM typed t LEFT JOIN steps f ON f.id = t.from_id LEFT JOIN rewritten ON rewritten.page = t.twin

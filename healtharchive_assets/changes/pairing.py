@@ -1,33 +1,64 @@
 """An edition against what came before it. SQL decides what to compare; only edits reach Python."""
 
+import pickle
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 import duckdb
+from isal import isal_zlib
 
-from healtharchive_assets.changes.comparison import Comparison, Edit, compare, version_lines
-from healtharchive_assets.changes.relocation import carried_over
+from healtharchive_assets.changes.comparison import Comparison, Edit, compare
+from healtharchive_assets.changes.learning import MIN_SIBLINGS, Learner
+from healtharchive_assets.changes.packed import Capture, Pair, Versions, packed, unpack
+from healtharchive_assets.changes.pictures import DIGESTS
+from healtharchive_assets.changes.second_opinion import furniture_in
+from healtharchive_assets.changes.template import Template
+from healtharchive_assets.changes.template_edits import TemplateEdit as TemplateEdit
+from healtharchive_assets.changes.template_edits import TemplateEdits
 from resources.archive import Archive, Report, no_report
+from resources.errors import NotFoundError
 from resources.lake.generation import Generation, fetch_rows
 from resources.lake.tables import TableFile
 from resources.ledger.editions import Edition
-from resources.reading.page import Block
-from resources.web import urls
+from resources.reading import page_state
+from resources.storage.scratch import scratch_folder
+from resources.warc.charsets import decode_text
+from resources.warc.stored import Place, read_body
 
-_EVENTS = Path(__file__).with_name("events.sql").read_text()
-_HISTORY = Path(__file__).with_name("history.sql").read_text()
-_VERSIONS = """
-SELECT snapshot_id, title, is_archived, array_to_string(list_transform(
-    blocks, lambda b: b.kind || chr(10) || b.text || chr(10) || array_to_string(b.links, chr(9))
-), chr(10)) AS packed
-FROM {snapshots} WHERE snapshot_id IN (SELECT {column} FROM events WHERE needs_diff)
+_HISTORY, _EVENTS, _PAIRS = (
+    Path(__file__).with_name(f"{name}.sql").read_text() for name in ("history", "events", "pairs")
+)
+_SAMPLE_PAGES = 200
+_WITH_PICTURES = """
+SELECT snapshot_id AS id, year, capture_timestamp AS captured, embeds FROM {snapshots}
+WHERE snapshot_id IN (SELECT unnest([id, from_id]) FROM events WHERE state = 'ok' AND from_id IS NOT NULL)
 """
-_PAIRS = """
-SELECT e.id, old.* EXCLUDE (snapshot_id), new.* EXCLUDE (snapshot_id), e.moved_from, e.page
-FROM events e JOIN ({old}) old ON old.snapshot_id = e.from_id JOIN ({new}) new ON new.snapshot_id = e.id
-WHERE e.needs_diff
+_OTHER_PICTURES = """
+UPDATE events SET needs_diff = true FROM digests old, digests new
+WHERE old.id = from_id AND new.id = events.id AND state = 'ok' AND old.digests <> new.digests
+"""
+# A capture that had a browser is compared with one that had none by what both were served.
+_CAPTURES = f"""
+SELECT p.id, snapshot_id, is_archived,
+    CASE WHEN as_served AND served_blocks IS NOT NULL THEN served_title ELSE title END AS title,
+    {packed("blocks")} AS lines, CASE WHEN as_served THEN nullif({packed("served_blocks")}, '') END AS served
+FROM {{snapshots}} JOIN pairs p ON snapshot_id = p.{{column}}
+"""
+_BOTH_CAPTURES = """
+SELECT old.snapshot_id, from_page, old.title, old.is_archived, coalesce(old.served, old.lines), was.digests,
+    new.snapshot_id, page, new.title, new.is_archived, coalesce(new.served, new.lines), now.digests,
+    host, language, needs_diff, teaches, is_sampled
+FROM pairs p JOIN ({old}) old USING (id) JOIN ({new}) new USING (id)
+LEFT JOIN digests was ON was.id = from_id LEFT JOIN digests now ON now.id = p.id
+"""
+_BODY = """
+SELECT coalesce(body_path, warc_path) AS path, coalesce(body_offset, warc_offset) AS "offset",
+    coalesce(body_length, warc_length) AS length
+FROM {snapshots} LEFT JOIN {revisits} ON capture_id = snapshot_id WHERE snapshot_id = ?
 """
 
 
@@ -37,14 +68,6 @@ class PageChange(NamedTuple):
     change_id: int
     host: str
     comparison: Comparison
-
-
-class TemplateEdit(NamedTuple):
-    """An edit to a host's template, and the snapshots that show it."""
-
-    host: str
-    edit: Edit
-    change_ids: list[int]
 
 
 class EditionComparison:
@@ -57,47 +80,127 @@ class EditionComparison:
         generation: Generation,
         cursor: duckdb.DuckDBPyConnection,
     ) -> None:
-        self._edition, self._generation, self._cursor = edition, generation, cursor
+        self._archive, self._edition = archive, edition
+        self._generation, self._cursor = generation, cursor
         self._ignore = [re.compile(each) for each in archive.source(edition.source).ignore_patterns]
         self._parts = [p for p in generation.select(edition.source) if p.year <= edition.year]
-        history = _HISTORY.format(snapshots=generation.scan("snapshots", self._parts))
-        cursor.execute(f"CREATE TEMP TABLE history AS {history}")
+        self._templates: dict[str, Template] = defaultdict(Template)
+        self._template_edits = TemplateEdits(self._ignore)
+        snapshots = self._scan("snapshots")
+        reasons = {"not_found": page_state.NOT_FOUND, "blocked": page_state.BLOCKED}
+        cursor.execute(
+            f"CREATE TEMP TABLE history AS {_HISTORY.replace('$snapshots', snapshots)}", reasons
+        )
         cursor.execute(f"CREATE TEMP TABLE events AS {_EVENTS}", {"year": edition.year})
         cursor.execute("DROP TABLE history")
+        pages = _WITH_PICTURES.format(snapshots=snapshots)
+        digests = DIGESTS.format(pages=pages, captures=self._scan("captures"))
+        cursor.execute(f"CREATE TEMP TABLE digests AS {digests}; {_OTHER_PICTURES}")
+        limits = {"sample": _SAMPLE_PAGES, "siblings": MIN_SIBLINGS}
+        cursor.execute(f"CREATE TEMP TABLE pairs AS {_PAIRS}", limits)
 
     def page_changes(self, report: Report = no_report) -> Iterator[PageChange]:
-        """The cursor is busy until this has been read to its end."""
-        wanted = "SELECT count(*) AS total, list(DISTINCT from_year) AS years FROM events WHERE needs_diff"
-        [needed] = fetch_rows(self._cursor, wanted)
-        old, new = (
-            _VERSIONS.format(
-                snapshots=self._generation.scan(
-                    "snapshots", [p for p in self._parts if p.year in years]
-                ),
-                column=column,
-            )
-            for column, years in (("from_id", needed["years"] or []), ("id", [self._edition.year]))
-        )
-        result, done = self._cursor.execute(_PAIRS.format(old=old, new=new)), 0
-        while needed["total"] and (pairs := result.fetchmany(1024)):
-            for pair in pairs:
-                before, after, (origin, page) = _unpack(*pair[1:4]), _unpack(*pair[4:7]), pair[7:]
-                carried = carried_over(before, after, origin or page, page)
-                if (comparison := compare(carried, after, self._ignore)).changes:
-                    yield PageChange(pair[0], urls.host_of(page), comparison)
-            done += len(pairs)
-            report("Comparing pages", done, needed["total"])
+        """In no order. The cursor is busy until this has been read to its end."""
+        [counted] = fetch_rows(self._cursor, "SELECT count(*) AS pairs FROM pairs")
+        for done, (pair, comparison) in enumerate(self._comparisons(), 1):
+            if comparison and comparison.changes:
+                yield PageChange(pair.new.snapshot_id, pair.host, comparison)
+            if done % 1024 == 0 or done == counted["pairs"]:
+                report("Comparing pages", done, counted["pairs"])
 
     def template_edits(self) -> list[TemplateEdit]:
         """Each distinct edit once. Whole only after `page_changes`."""
-        return []
+        return self._template_edits.listed()
 
     def write_templates(self, file: TableFile) -> None:
         """What was learned, for `compare_snapshots`. Whole only after `page_changes`."""
-        file.write_rows([])
+        file.write_rows(
+            {"host": host, "finding": finding, "value": value}
+            for host in sorted(self._templates)
+            for finding, value in self._templates[host].findings()
+        )
 
+    def _comparisons(self) -> Iterator[tuple[Pair, Comparison | None]]:
+        """A pair that the template might explain waits on disk until all of them have been seen."""
+        learners, waiting = self._learners(), 0
+        scratch = scratch_folder(self._archive.root, self._archive.ledger)
+        with scratch as folder, TemporaryFile(dir=folder) as file:
+            for pair in self._pairs():
+                versions, learner = unpack(pair), learners.get(pair.host)
+                if learner is None:
+                    yield pair, self._compare_alone(pair, versions)
+                    continue
+                if pair.is_sampled:
+                    learner.see_steady(versions.steady)
+                if versions.difference.is_surely_own:
+                    yield pair, self._compare(pair, versions, None)
+                    continue
+                if pair.teaches:
+                    learner.see(versions.difference, pair.language)
+                pickle.dump(isal_zlib.compress(pickle.dumps(pair), 1), file)
+                waiting += 1
+            self._templates.update({host: each.template() for host, each in learners.items()})
+            file.seek(0)
+            for _ in range(waiting):
+                pair = pickle.loads(isal_zlib.decompress(pickle.load(file)))
+                yield pair, self._compare(pair, unpack(pair), self._templates[pair.host])
 
-def _unpack(title: str | None, is_archived: bool, packed: str | None) -> list[Block]:
-    fields = packed.split("\n") if packed else []
-    links = [tuple(joined.split("\t")) if joined else () for joined in fields[2::3]]
-    return version_lines(title, list(map(Block, fields[::3], fields[1::3], links)), is_archived)
+    def _compare(
+        self, pair: Pair, versions: Versions, template: Template | None
+    ) -> Comparison | None:
+        comparison, edits = None, list[Edit]()
+        if pair.needs_diff:
+            comparison = compare(versions.before, versions.after, self._ignore, template)
+            edits = comparison.template_edits
+        if template:
+            edits = edits + self._template_edits.in_menus(versions.difference, template)
+            self._template_edits.add(pair.host, pair.new.snapshot_id, edits)
+        return comparison
+
+    def _compare_alone(self, pair: Pair, versions: Versions) -> Comparison:
+        comparison = compare(versions.before, versions.after, self._ignore)
+        ids = pair.old.snapshot_id, pair.new.snapshot_id
+        if furniture := furniture_in(comparison, lambda side: self._html_of(ids[side])):
+            self._templates[pair.host].furniture |= furniture
+            template = Template(furniture=furniture)
+            return compare(versions.before, versions.after, self._ignore, template)
+        return comparison
+
+    def _html_of(self, snapshot_id: int) -> str:
+        """Empty if its WARC cannot be read, and then no line is set aside."""
+        query = _BODY.format(snapshots=self._scan("snapshots"), revisits=self._scan("revisits"))
+        try:
+            place = Place(**self._generation.rows(query, [snapshot_id])[0])
+            message, body = read_body(self._archive.settings, place)
+        except NotFoundError:
+            return ""
+        return decode_text(body, message.get("content-type"))
+
+    def _learners(self) -> dict[str, Learner]:
+        query = (
+            "SELECT DISTINCT host, language, siblings_in_language FROM pairs WHERE siblings >= ?"
+        )
+        pages: dict[str, Counter[str]] = defaultdict(Counter)
+        for host, language, count in self._cursor.execute(query, [MIN_SIBLINGS]).fetchall():
+            pages[host][language] = count
+        return {host: Learner(counts) for host, counts in pages.items()}
+
+    def _pairs(self) -> Iterator[Pair]:
+        earlier = self._cursor.execute("SELECT DISTINCT from_year FROM pairs").fetchall()
+        if not earlier:
+            return
+        old, new = (
+            _CAPTURES.format(snapshots=self._scan("snapshots", years), column=column)
+            for column, years in (
+                ("from_id", {year for (year,) in earlier}),
+                ("id", {self._edition.year}),
+            )
+        )
+        result = self._cursor.execute(_BOTH_CAPTURES.format(old=old, new=new))
+        while rows := result.fetchmany(256):
+            yield from (Pair(Capture(*row[:6]), Capture(*row[6:12]), *row[12:]) for row in rows)
+
+    def _scan(self, table: str, years: set[int] | None = None) -> str:
+        return self._generation.scan(
+            table, [p for p in self._parts if not years or p.year in years]
+        )

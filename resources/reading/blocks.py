@@ -1,164 +1,175 @@
-"""Cutting HTML into one line for each block.
+"""Cutting HTML into one line for each block, in a single walk over its tags.
 
-Each tag is replaced by a mark. NUL and a code is a boundary, and `<` to `>` is a link, an image or
-struck text within a line: serialised text holds none of these characters.
+`tags.py` says what each tag means, and `table_rows.py` joins cells. Every line comes out as
+content: the zones that come with them are what `content.py` decides their regions by.
 """
 
-import re
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from resources.reading.memo import Memo
-from resources.reading.page import STRUCK, Block, visible
-from resources.reading.serialised import Pieces, attribute, name_of, unescaped
+from resources.reading.chrome import Mark
+from resources.reading.page import STRUCK, Block
+from resources.reading.serialised import Pieces, plain
+from resources.reading.table_rows import Table
+from resources.reading.tags import TAGS, Picture, Tag
+from resources.reading.targets import Targets
 
-_CONTAINERS = (
-    "div p ul section ol dl tbody thead tfoot details article aside main nav header footer form "
-    "fieldset menu hr blockquote figure address center body dialog hgroup search select optgroup "
-    "option textarea text dt dd summary caption figcaption legend"
-)
-# These end even a table row. Each opens a line of its kind, and closes with the code `E`.
-_FIRM = {**{f"h{n}": str(n) for n in range(1, 7)}, "gcds-heading": "2", "tr": "R", "pre": "P"}
-_KINDS = {**{str(n): f"h{n}" for n in range(1, 7)}, "R": "row", "P": "pre", "E": None}
-_CELL, _RAISED, _STRIKE, _UNSTRIKE = "\0|", "\0^", "\0(", "\0)"
-_SPACED = "br label button iframe title desc mn"
-_MARKS_BY_NAME = {
-    **{slash + name: "\0B" for name in _CONTAINERS.split() for slash in ("", "/")},
-    **{slash + name: " " for name in _SPACED.split() for slash in ("", "/")},
-    **{name: f"\0{code}" for name, code in _FIRM.items()},
-    **{f"/{name}": "\0E" for name in _FIRM},
-    **{"table": "\0E", "/table": "\0E", "li": "\0L", "/li": "\0l", "td": _CELL, "th": _CELL},
-    **{"sup": _RAISED, "/sup": _RAISED},
-    **dict.fromkeys(("del", "s", "strike"), _STRIKE),
-    **dict.fromkeys(("/del", "/s", "/strike"), _UNSTRIKE),
-}
-_BOUNDARIES = re.compile(r"(\0[^|](?:\s*+\0[^|])*+)")
-_INLINE_MARK = re.compile(r"<([^>]*+)>")
-# What an inline mark opens with, when it is not a link's target.
-_IMAGE, _STRUCK = '"', "\n"
-_SET_APART = {_IMAGE: "image", _STRUCK: STRUCK}
-_IMAGE_MARK = re.compile(r'<"([^>]*+)>')
-_LINE_END = re.compile(r"(?<!<)\n")
-_EXPONENT = re.compile(r"\0\^(?<=\d\0\^)((?:<[^>]*+>)?)([-−–]?\d+)\0\^")
-_SUPERSCRIPTS = str.maketrans("0123456789-−–", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻⁻")
-_STRUCK_STRETCH = re.compile(r"\0\((.*?)(?:\0\)|\Z)", re.S)
-_ANY_MARK = re.compile(r"(\0.|<[^>]*+>)")
-# Inline elements that style sheets show apart from the word before them.
-_STANDS_APART = re.compile(r' class="(?:[^"]* )?(?:btn|label|badge|fn-lnk)[ "]|display: ?block')
-# Web components of the GC Design System carry their visible text in attributes.
-_COMPONENT_TEXT = re.compile(r' (?:[\w-]+-title|heading|description|label|legend|hint)="([^"]*)"')
-
-Resolve = Callable[[str], str | None]
+_TABLE_PARTS = frozenset(("table", "tr", "td", "th"))
 
 
-def cut_into_blocks(pieces: Pieces, resolve: Resolve) -> list[Block]:
-    """`resolve` turns an `href` into the target to remember, or None to leave it out."""
-    marked = pieces.copy()
-    marked[1::2] = map(_MARKS.__getitem__, pieces[1::2])
-    blocks: list[Block] = []
-    # An icon's link has no text of its own, and goes with what follows.
-    links: tuple[str, ...] = ()
-    for kind, line in _lines(_with_strikes(_with_exponents("".join(marked)))):
-        apart: list[str] = []
-        if "<" in line:
-            # In a table, an image's meaning depends on the cell that it is in.
-            inline = _INLINE_MARK.split(_IMAGE_MARK.sub(r" \1 ", line) if kind == "row" else line)
-            line, hrefs = "".join(inline[::2]), inline[1::2]
-            if apart := [mark for mark in hrefs if mark[:1] in _SET_APART]:
-                hrefs = [mark for mark in hrefs if mark[:1] not in _SET_APART]
-            links += tuple(filter(None, map(resolve, hrefs)))
-        if text := _cells(line, kind) if "\0" in line else _text(line):
-            blocks.append(tuple.__new__(Block, (kind, text, links)))
-            links = ()
-        for code, its_kind in _SET_APART.items() if apart else ():
-            if text := _text(" ".join(mark[1:] for mark in apart if mark[0] == code)):
-                blocks.append(Block(its_kind, text, links))
-                links = ()
-    return [*blocks, Block("link", "", links)] if links else blocks
+class Zone(NamedTuple):
+    """The lines of a marked element."""
+
+    mark: Mark
+    start: int
+    end: int
 
 
-def _with_exponents(marked: str) -> str:
-    """Ten to the fifth must not read as 105."""
-    if _RAISED not in marked:
-        return marked
-    raised = _EXPONENT.sub(lambda found: found[1] + found[2].translate(_SUPERSCRIPTS), marked)
-    return raised.replace(_RAISED, "")
+@dataclass(slots=True)
+class Outline:
+    blocks: list[Block] = field(default_factory=list)
+    # In the order in which they end, so each comes after those within it.
+    zones: list[Zone] = field(default_factory=list)
+    # For each `h1`, the lines of the smallest element that holds it and more.
+    headed: dict[int, range] = field(default_factory=dict)
 
 
-def _with_strikes(marked: str) -> str:
-    def struck(stretch: re.Match[str]) -> str:
-        parts = _ANY_MARK.split(stretch[1])
-        parts[::2] = (
-            f"<{_STRUCK}{' '.join(text.split())}> " if text.strip() else text for text in parts[::2]
-        )
-        return "".join(parts)
-
-    if _STRIKE in marked:
-        marked = _STRUCK_STRETCH.sub(struck, marked).replace(_STRIKE, "")
-    return marked.replace(_UNSTRIKE, "")
+def cut_into_blocks(pieces: Pieces, targets: Targets) -> Outline:
+    cutter = _Cutter(targets)
+    cutter.walk(pieces)
+    return cutter.outline
 
 
-def _mark(tag: str) -> str:
-    name = name_of(tag)
-    if name == "optgroup":
-        return f"\0B{attribute(tag, 'label')}\0B"
-    if name in _MARKS_BY_NAME:
-        return _MARKS_BY_NAME[name]
-    if name == "img" or ' role="img"' in tag:
-        described = attribute(tag, "alt") or attribute(tag, "aria-label")
-        return _link_mark(tag) + f"<{_IMAGE}{described}>".replace("\n", " ")
-    if name == "input":
-        return _input_mark(tag)
-    if name.startswith(("gcds-", "/gcds-")) and not name.endswith("gcds-link"):
-        return " ".join([_link_mark(tag), *_COMPONENT_TEXT.findall(tag), ""])
-    space = " " if _STANDS_APART.search(tag) else ""
-    return space + _link_mark(tag) if name in ("a", "area", "gcds-link") else space
+class _Cutter:
+    def __init__(self, targets: Targets) -> None:
+        self.outline = Outline()
+        self._blocks, self._targets = self.outline.blocks, targets
+        # The line so far. Links and pictures add an empty word, to show that it has begun.
+        self._words: list[str] = []
+        self._links: list[str] = []
+        self._pictures: list[Picture] = []
+        self._struck: list[str] = []
+        # Where it stands, and where each element around it began and stood.
+        self._kind, self._label, self._slot = "p", "", ""
+        self._boxes: list[tuple[int, str, str, str]] = []
+        self._tables: list[Table] = []
+        self._strikes = 0
+        self._lone_headlines: list[int] = []
+
+    def walk(self, pieces: Pieces) -> None:
+        words, opened = self._words, []
+        for tag, text in zip(map(TAGS.__getitem__, pieces[1::2]), pieces[2::2], strict=True):
+            if tag.is_plain:
+                opened.append(tag)
+            elif not tag.closes:
+                if tag.has_end:
+                    opened.append(tag)
+                if tag.breaks:
+                    self._open_box(tag)
+                else:
+                    self._add_inline(tag)
+            elif opened:
+                ended = opened.pop()
+                if ended.breaks:
+                    self._close_box(ended)
+                elif ended.strikes:
+                    self._strikes -= 1
+                    words.append(" ")
+                elif tag.text:
+                    words.append(tag.text)
+            if text and (words or not text.isspace()):
+                (self._struck if self._strikes else words).append(text)
+        self._end_line()
+
+    def _add_inline(self, tag: Tag) -> None:
+        if tag.text:
+            (self._struck if self._strikes else self._words).append(tag.text)
+        if tag.href is not None and (target := self._targets.link(tag.href)):
+            self._links.append(target)
+            self._words.append("")
+        if tag.picture:
+            self._pictures.append(tag.picture)
+            self._words.append("")
+        if tag.strikes:
+            self._strikes += 1
+            self._struck.append(" ")
+
+    def _open_box(self, tag: Tag) -> None:
+        if self._words or self._struck:
+            self._end_line()
+        if tag.has_end:
+            self._boxes.append((len(self._blocks), self._kind, self._label, self._slot))
+            if tag.label:
+                self._label, self._slot = tag.label, f"{self._label} {tag.label}"
+            else:
+                self._slot = f"{self._label} {tag.name}"
+            self._kind = tag.kind or self._kind
+        if tag.name == "table":
+            self._tables.append(Table())
+            self._kind = "p"
+        elif tag.text or tag.href or tag.picture:
+            self._add_inline(tag)
+
+    def _close_box(self, tag: Tag) -> None:
+        if self._words or self._struck:
+            self._end_line()
+        start, self._kind, self._label, self._slot = self._boxes.pop()
+        end = len(self._blocks)
+        if tag.mark and start < end:
+            self.outline.zones.append(Zone(tag.mark, start, end))
+        if tag.name in _TABLE_PARTS and self._tables:
+            self._close_table_part(tag, start)
+        if tag.name == "h1" and start < end:
+            self._lone_headlines.append(start)
+        elif self._lone_headlines and start <= self._lone_headlines[-1] < len(self._blocks) - 1:
+            self.outline.headed[self._lone_headlines.pop()] = range(start, len(self._blocks))
+
+    def _close_table_part(self, tag: Tag, start: int) -> None:
+        table, zones = self._tables[-1], self.outline.zones
+        if tag.name == "table":
+            self._tables.pop()
+            if self._tables:
+                self._tables[-1].holds_table = True
+        elif tag.name != "tr":
+            table.add_cell(tag, self._blocks[start:])
+        elif (row := table.end_row(self._slot, _marks_from(zones, start))) is not None:
+            self._blocks[start:] = row
+            while zones and zones[-1].start >= start:
+                zones.pop()
+
+    def _end_line(self) -> None:
+        written = "".join(self._words)
+        self._words.clear()
+        for line in written.split("\n") if self._kind == "pre" else (written,):
+            if text := plain(line):
+                self._add(self._kind, text)
+        if self._pictures or self._struck:
+            self._end_extras()
+        # A link with nothing to show for it is an icon's, drawn by a style sheet.
+        if self._links:
+            self._add("link", "")
+
+    def _end_extras(self) -> None:
+        """Pictures and struck text are lines of their own, after the line that they stand in."""
+        for picture in self._pictures:
+            if address := self._targets.picture(picture.address):
+                self._links.insert(0, address)
+            if (text := plain(picture.description)) or address:
+                self._add(picture.kind, text)
+        if text := plain("".join(self._struck)):
+            self._add(STRUCK, text)
+        self._pictures.clear()
+        self._struck.clear()
+
+    def _add(self, kind: str, text: str) -> None:
+        self._blocks.append(Block(kind, text, tuple(self._links), slot=self._slot))
+        self._links.clear()
 
 
-def _input_mark(tag: str) -> str:
-    kind = attribute(tag, "type").lower()
-    # What can be typed over is often filled in for the visitor.
-    is_fixed = kind in ("submit", "button", "reset") or ' readonly="' in tag
-    shown = attribute(tag, "value" if is_fixed else "placeholder")
-    return "" if kind == "hidden" else f" {shown} "
-
-
-def _link_mark(tag: str) -> str:
-    href = attribute(tag, "href")
-    return f"<{href}>".replace("\n", "") if href else ""
-
-
-def _kinds_after(boundaries: str) -> tuple[str, bool]:
-    """The kind of line that a run of boundaries opens, and whether it ends even a row."""
-    firm = [code for code in boundaries if code in _KINDS]
-    otherwise = "li" if boundaries.rfind("L") > boundaries.rfind("l") else "p"
-    return (_KINDS[firm[-1]] or otherwise, True) if firm else (otherwise, False)
-
-
-_MARKS, _KINDS_AFTER = Memo(_mark), Memo(_kinds_after)
-
-
-def _lines(marked: str) -> Iterator[tuple[str, str]]:
-    """The kind and the marked text of each line."""
-    parts = _BOUNDARIES.split(marked)
-    kind, line = "p", parts[0]
-    for boundaries, inline in zip(parts[1::2], parts[2::2], strict=True):
-        following, is_firm = _KINDS_AFTER[boundaries]
-        # A heading or table inside a row means that the outer table is only for layout.
-        if kind == "row" and not is_firm:
-            line += " " + inline
-            continue
-        yield kind, line
-        kind, line = following if is_firm or kind != "pre" else kind, inline
-        if kind == "pre":
-            *written, line = _LINE_END.split(inline)
-            yield from ((kind, each) for each in written)
-    yield kind, line
-
-
-def _cells(line: str, kind: str) -> str:
-    text = "\t".join(map(_text, line.split(_CELL)))
-    return text.removeprefix("\t").rstrip("\t") if kind == "row" else text.strip("\t")
-
-
-def _text(line: str) -> str:
-    return " ".join(visible(unescaped(line)).split())
+def _marks_from(zones: list[Zone], start: int) -> set[Mark]:
+    marks = set()
+    for zone in reversed(zones):
+        if zone.start < start:
+            break
+        marks.add(zone.mark)
+    return marks

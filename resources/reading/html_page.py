@@ -1,4 +1,4 @@
-"""What an HTML page says, apart from its site's chrome."""
+"""What an HTML page says: every line that it shows, and what it declares about itself."""
 
 import re
 from collections import defaultdict
@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from resources.reading import chrome
 from resources.reading.blocks import cut_into_blocks
-from resources.reading.content import take_body, take_content, take_out
-from resources.reading.dates import date_in, marked_date, without_date_lines
+from resources.reading.content import assign_regions
+from resources.reading.dates import date_in, marked_date, take_stamps
 from resources.reading.markup import REFRESH_URL, parse_html
-from resources.reading.page import Page, language_code, one_line
-from resources.reading.serialised import HREF, unescaped
+from resources.reading.named_data import own_data
+from resources.reading.page import NOISE, Page, language_code, one_line
+from resources.reading.serialised import HREF, shown_pieces, unescaped
+from resources.reading.targets import Targets, resolve
 from resources.web import urls
 
 _ARCHIVED_TITLE = re.compile(
@@ -33,12 +34,9 @@ _LANGUAGE_TOGGLE = (
     "#wb-lng a[href], #gcwu-gcnb-lang a[href], #cn-cmb1 a[href], div.cmb a[href][lang], "
     "gcds-header[lang-href]"
 )
-_PLAIN_RELATIVE = re.compile(r"((?:\.\./)*)((?:[\w-][\w.-]*+/?)++)(?:#.*)?", re.ASCII).fullmatch
 _WAYBACK_PREFIX = re.compile(
     r"(?:(?:https?:)?//web\.archive\.org)?/web/\d{14}(?:[a-z]{2}_)?/(?=https?:|mailto:)"
 )
-# Cloudflare scrambles an address into this link's fragment, differently each time.
-_SCRAMBLED_EMAIL = "/cdn-cgi/l/email-protection"
 _PROMPT_REFRESH_SECONDS = 10
 
 
@@ -51,22 +49,28 @@ def read_html(
     tree = parse_html(html)
     page = Page(declared_language=_language(tree))
     base = _read_head(tree, url, page)
-    targets = _Targets(base, url)
+    targets = Targets(base, url)
     _read_furniture(tree, html, base, page)
+    page.data = own_data(tree, base, html)
     sources = (node.attrs.get("src") or "" for node in tree.css("img[src], script[src]"))
     page.requisites += filter(None, map(targets.web_address, sources))
-    if "<gcds-" in html:
-        tree.strip_tags(chrome.NOISE_TAGS)
-    set_aside = [take_out(tree.css(selector)) for selector in ignore_selectors]
-    content = (
-        take_body(tree, set_aside)
-        if whole_page
-        else take_content(tree, page.title or "", set_aside)
+    followed = [node.attrs.get("src") or "" for node in tree.tags("frame")] if not tree.body else []
+    followed += _take_out(tree, ignore_selectors)
+    shown = tree.body or tree.css_first("frameset")
+    outline = cut_into_blocks(shown_pieces((shown and shown.html) or ""), targets)
+    own = assign_regions(outline, page.title or "", whole_page)
+    page.layout = outline.blocks
+    day, page.shown_date = take_stamps(page.layout, marked_date(html))
+    page.date_modified = day or page.date_modified
+    lines = [line for line in map(page.layout.__getitem__, own) if line.region != NOISE]
+    page.blocks = [line for line in lines if line.text]
+    addresses = targets.addresses
+    page.links = dict.fromkeys(
+        [*filter(None, map(targets.web_address, followed)), *addresses.values()], False
     )
-    blocks = cut_into_blocks(content, targets.in_content)
-    page.blocks, shown = without_date_lines(blocks, marked_date(html))
-    page.date_modified = shown or page.date_modified
-    _read_links(tree, "".join(set_aside), targets, page)
+    page.links.update(
+        (addresses[link], True) for line in lines for link in line.links if link in addresses
+    )
     page.title = page.title or next((b.text for b in page.blocks if b.kind == "h1"), None)
     page.is_archived = page.is_archived or _says_it_is_archived(page)
     return page
@@ -81,58 +85,16 @@ def _says_it_is_archived(page: Page) -> bool:
     return bool(in_content or _ARCHIVED_TITLE.search(page.title or ""))
 
 
-class _Targets:
-    """Resolves a page's links."""
-
-    def __init__(self, base: str, url: str) -> None:
-        self._url, self._base = url, base
-        self._origin, folder = urls.origin_of(base), urls.without_noise(urls.folder_of(base))
-        self._ancestors = [
-            folder.rsplit("/", up + 1)[0] + "/" for up in range(folder.count("/") - 2)
-        ]
-        self.seen_in_content: list[str] = []
-
-    def web_address(self, href: str) -> str | None:
-        first = href[:1]
-        if first in ("", "#") or href.startswith("data:"):
-            return None
-        if first == "/" or href.startswith(("http://", "https://")):
-            return _resolve(href, self._origin)
-        # Most relative links only climb a few folders and then go straight down.
-        if plain := _PLAIN_RELATIVE(href):
-            return self._ancestors[min(len(plain[1]) // 3, len(self._ancestors) - 1)] + plain[2]
-        return _resolve(href, self._base)
-
-    def in_content(self, escaped: str) -> str | None:
-        href = unescaped(escaped)
-        target = self.web_address(href)
-        if target is None:
-            contact = "".join(href.split())
-            return contact if contact[:7].lower().startswith(("mailto:", "tel:", "ftp:")) else None
-        self.seen_in_content.append(target)
-        # Anchors within the page are often generated, and lead nowhere else.
-        if target == self._url or target.endswith(_SCRAMBLED_EMAIL):
-            return None
-        target = urls.page_group(target) if "?" in target else target
-        fragment = "".join(href.partition("#")[2].split()) if "#" in href else ""
-        return f"{target}#{fragment}" if fragment else target
-
-
-@urls.remembering
-def _resolve(href: str, base: str) -> str | None:
-    if urls.is_plain_path(href) and base.count("/") == 2:
-        return base + href
-    target = urls.normalise(href, base)
-    return target and urls.without_noise(target)
-
-
-def _read_links(tree: LexborHTMLParser, set_aside: str, targets: _Targets, page: Page) -> None:
-    """By now the tree holds only what was neither content nor set aside."""
-    hrefs = [*map(unescaped, HREF.findall(set_aside))]
-    hrefs += [node.attrs.get("href") or "" for node in tree.tags("a")]
-    hrefs += [node.attrs.get("src") or "" for node in tree.tags("frame")]
-    page.links = dict.fromkeys(filter(None, map(targets.web_address, hrefs)), False)
-    page.links.update(dict.fromkeys(targets.seen_in_content, True))
+def _take_out(tree: LexborHTMLParser, selectors: Sequence[str]) -> list[str]:
+    """Remove what a source asks to ignore. Returns its links, which are still the page's."""
+    hrefs: list[str] = []
+    for selector in selectors:
+        # From the last, so that each goes before any that holds it.
+        for node in reversed({node.mem_id: node for node in tree.css(selector)}.values()):
+            if node.tag not in ("html", "body"):
+                hrefs += map(unescaped, HREF.findall(node.html or ""))
+                node.decompose(recursive=False)
+    return hrefs
 
 
 def _language(tree: LexborHTMLParser) -> str | None:
@@ -152,6 +114,9 @@ def _read_head(tree: LexborHTMLParser, url: str, page: Page) -> str:
     base = (base and urls.normalise(base, url)) or url
     title = next((n for n in found["title"] if n.parent and n.parent.tag != "svg"), None)
     page.title = (title and one_line(title.text())) or None
+    if title:
+        # No browser shows it in the page, even if it landed in the body.
+        title.decompose()
     for node in found["meta"]:
         meta = node.attributes
         name = (meta.get("name") or meta.get("http-equiv") or meta.get("property") or "").lower()
@@ -168,19 +133,19 @@ def _read_head(tree: LexborHTMLParser, url: str, page: Page) -> str:
     for node in found["link"]:
         link = node.attributes
         relation, href = (link.get("rel") or "").lower(), link.get("href")
-        if href and "stylesheet" in relation and (target := _resolve(href, base)):
+        if href and "stylesheet" in relation and (target := resolve(href, base)):
             page.requisites.append(target)
         elif href and relation == "alternate" and language_code(link.get("hreflang")) == wanted:
-            page.translation_url = _resolve(href, base) if wanted else None
+            page.translation_url = resolve(href, base) if wanted else None
     return base
 
 
 def _read_furniture(tree: LexborHTMLParser, html: str, base: str, page: Page) -> None:
-    """Take the archive banner and language toggle before they are removed as chrome."""
+    """The archive banner and the language toggle."""
     if "gc-archv" in html or 'id="archived"' in html:
         banner = tree.css_first(".gc-archv, section#archived, div#archived")
         page.is_archived = banner is not None and "archiv" in banner.text().lower()
     if page.translation_url is None and page.declared_language in ("en", "fr"):
         toggle = tree.css_first(_LANGUAGE_TOGGLE)
         href = toggle and (toggle.attrs.get("href") or toggle.attrs.get("lang-href"))
-        page.translation_url = _resolve(href, base) if href else None
+        page.translation_url = resolve(href, base) if href else None

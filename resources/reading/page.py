@@ -19,6 +19,11 @@ ROW, HEADER_ROW = "row", "header"
 # The kind of a picture, frame or video. Its address is its first link.
 IMAGE, EMBED = "image", "embed"
 CONTENT, ALERT, ASIDE, NAVIGATION, NOISE = "content", "alert", "aside", "navigation", "noise"
+# The regions that never make a page `updated`.
+SET_ASIDE = frozenset((NAVIGATION, NOISE))
+# A slot begins with its ground: the page's landmark, the element that its headline opens, a marked
+# alert or aside, or none of these.
+IN_MAIN, IN_CORE, IN_SIDE, OUTSIDE = "main", "core", "side", "page"
 
 _INVISIBLE = ("\u00ad", "\u200b", "\u200c", "\u200e", "\u200f", "\u2060", "\ufeff")
 _FRENCH = "le la les des du et est une pour dans que qui sur au aux vous par de"
@@ -59,6 +64,10 @@ class Block(_Line):
     @property
     def is_heading(self) -> bool:
         return self.kind in HEADING_KINDS
+
+    @property
+    def ground(self) -> str:
+        return self.slot.partition(" ")[0] or IN_MAIN
 
     def with_links(self, links: tuple[str, ...]) -> "Block":
         return Block(self.kind, self.text, links, self.region, self.slot)

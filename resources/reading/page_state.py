@@ -3,13 +3,18 @@
 import re
 from itertools import accumulate
 
-from resources.reading.page import Page
+from resources.reading import vocabulary
+from resources.reading.page import CONTENT, EMBED, IMAGE, NOISE, Block, Page
 
 OK, GONE, REDIRECT, ERROR = "ok", "gone", "redirect", "error"
 # Reasons for an error. A browser may make something of an empty page; a block calls for patience.
 BLOCKED, EMPTY = "a block or outage page", "a page with nothing to show"
+NOT_FOUND = "a 'not found' page served as a success"
 # A real article can be called "Access denied"; it is not this short.
 _MAX_ERROR_PAGE_LENGTH = 1500
+_MAX_SHELL_LINES = 8
+# Fewer words than this say nothing against a title.
+_MIN_OWN_WORDS = 5
 
 _NOT_FOUND = re.compile(
     r"(?:http |error |erreur )+404|404 (?:error|erreur)"
@@ -27,6 +32,10 @@ _BLOCKED = re.compile(
     r"|accès (?:refusé|interdit)|just a moment|attention required|pardon our interruption"
     r"|(?:sorry )?you have been blocked|are you a (?:robot|human)|security check|captcha"
     r"|verify(?:ing)? (?:that )?you are (?:a )?human|checking your browser.*"
+    r"|(?:human|bot|browser|security) (?:verification|check)|one (?:more step|moment(?: please)?)"
+    r"|un instant|making sure you re not a bot|access to this page has been denied|ddos guard"
+    r"|client challenge|robot challenge screen|web page blocked|the request could not be satisfied"
+    r"|vérification (?:de sécurité|humaine|du navigateur)|requête (?:rejetée|bloquée)"
     r"|(?:50\d )?(?:service (?:temporarily )?unavailable|internal server error|bad gateway)"
     r"|service (?:temporairement )?(?:non disponible|indisponible)|erreur interne du serveur"
     r"|(?:(?:this )?(?:web)?site (?:is )?)?(?:under|down for|en) maintenance"
@@ -34,15 +43,42 @@ _BLOCKED = re.compile(
     r"|(?:database|runtime|server) error|server error in .*application"
 )
 _BLOCKED_TEXT = re.compile(
-    r"the requested url was rejected|incapsula incident id|enable javascript and cookies to continue"
-    r"|you don.t have permission to access|the website encountered an unexpected error"
-    r"|error establishing a database connection",
+    r"the requested url was rejected|incapsula incident id|enable (?:javascript and cookies|js and disable)"
+    r"|you don.t have permission to access|(?:encountered an|an) unexpected error"
+    r"|error establishing a database connection|checking (?:your browser|if the site connection)"
+    r"|(?:verify(?:ing)?|confirm|prove|make sure|making sure) (?:that )?you(?: are|.re) "
+    r"(?:(?:a )?human|not a (?:ro)?bot)|(?:unusual|automated|suspicious) (?:traffic|requests|queries)"
+    r"|complete the (?:security check|captcha)|your (?:request|ip(?: address)?) (?:is|was|has been) "
+    r"(?:blocked|being verified)|(?:vérifi|confirm)\w+ que vous (?:êtes (?:un )?humain|n.êtes pas un robot)"
+    r"|vérification de votre navigateur",
+    re.I,
+)
+# What a server says of itself. A page about health that has an error's title says other things.
+_OF_MACHINES = re.compile(
+    r"\b(?:browser|navigateur|serve[u]?r|request\w*|requête|ip|url|administrat\w+|permission|reference"
+    r"|référence|ray id|(?:ro)?bots?|huma[i]?n|captcha|again|réessay\w+|javascript|cookies|(?:web)?sites?"
+    r"|pages?|links?|liens?|errors?|erreurs?|sorry|désolée?s?|apolog\w+|connec\w+|maintenance|blocked"
+    r"|bloquée?|redirect\w*|back (?:soon|shortly)|resource|nginx|apache|cloudflare|[45]0\d)\b",
+    re.I,
+)
+_WAITING = re.compile(
+    r"(?:(?:loading|chargement)(?: (?:the|your|de|du|des|la|en cours|app\w*|pages?|content|contenu"
+    r"|data|données|dashboard|map|results|in progress))*|(?:page|content|app\w*) (?:is )?loading"
+    r"|please|wait|hold on|stand by|(?:one|just a) (?:moment|second)|initiali[sz]ing|veuillez"
+    r"|(?:merci de )?patienter|patientez|un (?:instant|moment)|null|undefined|[\W_])++"
+    r"|.{0,90}(?:(?:enable|activer?|activez|turn on|requires?|needs?|nécessite|without) (?:le )?javascript"
+    r"|javascript (?:is|est|must be|doit être) (?:required|disabled|enabled|requis|(?:dés)?activé)).{0,90}",
     re.I,
 )
 # The scripts of challenges that show no text or title until they have run.
 _CHALLENGE = re.compile(r"/_Incapsula_Resource|/cdn-cgi/challenge-platform/|\.awswaf\.com/|/TSPD/")
 _NOT_FOUND_URL = re.compile(
     r"/(?:errors?/404|404\.\w+|(?:page-?)?not-?found(?:\.\w+)?)/?(?:\?|$)", re.I
+)
+_BLOCK_URL = re.compile(
+    r"/(?:cdn-cgi/(?:challenge|l/chk)[^?]*|\.well-known/\w*captcha|(?:errors?/)(?:403|429|50[03])"
+    r"|(?:captcha|blocked|access[-_]?denied)(?:\.\w+)?)/?(?:\?|$)",
+    re.I,
 )
 _TITLE_SEPARATOR = re.compile(r" [-–—|/·] |[()|]")
 
@@ -54,28 +90,60 @@ def judge(status: int | None, page: Page, text: str, target: str | None) -> tupl
     if status is not None and not 200 <= status < 300:
         if target and status < 400 and _NOT_FOUND_URL.search(target):
             return GONE, f"HTTP {status} to {target}"
+        if target and status < 400 and _BLOCK_URL.search(target):
+            return ERROR, f"HTTP {status} to {BLOCKED}"
         return REDIRECT if target and status < 400 else ERROR, f"HTTP {status}"
     if status in (202, 206):
         return ERROR, f"HTTP {status}"
     if target and len(text) < _MAX_ERROR_PAGE_LENGTH:
         return REDIRECT, "meta refresh"
-    if _is_short(page):
-        headlines = _headlines(page)
-        if "404" in headlines or any(map(_NOT_FOUND.fullmatch, headlines)):
-            return ERROR, "a 'not found' page served as a success"
-        is_challenge = not (text or page.title) and any(map(_CHALLENGE.search, page.requisites))
-        if (
-            is_challenge
-            or any(map(_BLOCKED.fullmatch, headlines))
-            or _BLOCKED_TEXT.search(text[:300])
-        ):
-            return ERROR, BLOCKED
-    return OK, None
+    reason = _fault_of(page, text) if _is_short(page) else None
+    return (ERROR, reason) if reason else (OK, None)
+
+
+def _fault_of(page: Page, text: str) -> str | None:
+    headlines = _headlines(page)
+    is_missing = "404" in headlines or any(map(_NOT_FOUND.fullmatch, headlines))
+    is_refusal = any(map(_BLOCKED.fullmatch, headlines)) or _BLOCKED_TEXT.search(text[:300])
+    if (is_missing or is_refusal) and not _has_its_own_subject(page):
+        return NOT_FOUND if is_missing else BLOCKED
+    if not _shows_nothing(page):
+        return None
+    set_aside = " ".join([block.text for block in page.every_block[:40] if block.region == NOISE])
+    is_challenge = not page.title and any(map(_CHALLENGE.search, page.requisites))
+    return BLOCKED if is_challenge or _BLOCKED_TEXT.search(set_aside) else EMPTY
+
+
+def _has_its_own_subject(page: Page) -> bool:
+    said = " ".join([b.text for b in page.blocks if not b.is_heading and not _is_suggestion(b)])
+    if len(said.split()) < _MIN_OWN_WORDS:
+        return False
+    of_machines = len(_OF_MACHINES.findall(said))
+    return not of_machines or vocabulary.health_words(said) > of_machines
+
+
+def _shows_nothing(page: Page) -> bool:
+    """No text, or only a heading and the words that stand in until a script has run."""
+    if len(page.blocks) > _MAX_SHELL_LINES:
+        return False
+    content = [block for block in page.every_block if block.region == CONTENT]
+    if any(block.kind == EMBED for block in content):
+        return False
+    if not page.blocks:
+        # A picture that is a link is a logo or a button.
+        return not any(block.kind == IMAGE and len(block.links) == 1 for block in content)
+    waiting = [b for b in page.blocks if _WAITING.fullmatch(b.text) and re.search(r"\w\w", b.text)]
+    rest = [block for block in page.blocks if block not in waiting and block.kind != IMAGE]
+    return bool(waiting) and len(rest) <= 1 and all(block.is_heading for block in rest)
+
+
+def _is_suggestion(line: Block) -> bool:
+    """A short line with a link, such as the popular pages that an error suggests."""
+    return bool(line.links) and len(line.text) <= 80
 
 
 def _is_short(page: Page) -> bool:
-    """Not counting short lines with links, such as the popular pages that an error suggests."""
-    lengths = (len(text) for _, text, links in page.blocks if not links or len(text) > 80)
+    lengths = (len(block.text) for block in page.blocks if not _is_suggestion(block))
     return all(total < _MAX_ERROR_PAGE_LENGTH for total in accumulate(lengths))
 
 

@@ -24,7 +24,7 @@ HOLDERS = [
     "<form><label>{}</label><input></form>",
     "<header><h1>{}</h1></header>",
     "<footer>{}</footer>",
-    '<nav><a href="/step">{}</a></nav>',
+    '<ul><li><a href="/step">{}</a></li></ul>',
     "<dl><dt>Term</dt><dd>{}</dd></dl>",
     "<figure><figcaption>{}</figcaption></figure>",
     "<pre>{}</pre>",
