@@ -14,6 +14,7 @@ from resources.ledger import editions, shards
 from resources.ledger.claims import live_claims
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
+from resources.search.index import awaits_upgrade
 from resources.storage.checks import folder_holds
 from resources.upkeep.searchable import CheckedSearchers, indexed_files
 
@@ -190,7 +191,10 @@ def _look_at_outputs(
             broken.append("search_index")
         # A newer state of the lake may have come and been indexed since this one was read.
         if broken and archive.lake.current().number == generation.number:
-            needs.stages += [StageNeed(edition, stage, Cause.DAMAGED) for stage in broken]
+            for stage in broken:
+                is_old = stage == "search_index" and awaits_upgrade(archive.root)
+                cause = Cause.OUTDATED if is_old else Cause.DAMAGED
+                needs.stages.append(StageNeed(edition, stage, cause))
 
 
 def _broken_folders(archive: Archive, edition: Edition, thorough: bool) -> Iterator[str]:
