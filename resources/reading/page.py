@@ -25,7 +25,7 @@ SET_ASIDE = frozenset((NAVIGATION, NOISE))
 # alert or aside, or none of these.
 IN_MAIN, IN_CORE, IN_SIDE, OUTSIDE = "main", "core", "side", "page"
 
-_INVISIBLE = ("\u00ad", "\u200b", "\u200c", "\u200e", "\u200f", "\u2060", "\ufeff")
+_INVISIBLE = ("\u00ad", "\u200b", "\u200e", "\u200f", "\u2060", "\ufeff")
 _FRENCH = "le la les des du et est une pour dans que qui sur au aux vous par de"
 _ENGLISH = "the and of to is for that with are you your this from be or in"
 _COMMON_WORDS = frozenset(_FRENCH.split()), frozenset(_ENGLISH.split())
