@@ -10,15 +10,16 @@ from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 
 from api.access import IndexView, Token, make_view
-from api.queries import entries
 from api.queries.links import replay_url
-from api.replay import cdx, lookup, serving
-from api.replay.lookup import Collection
+from api.replay import cdx, lookup, serving, shim
+from api.replay.collections import collection_named, entry_named
+from api.replay.lookup import Collection, Wanted
+from api.replay.rewriting import DATA
 from api.routers.snapshots import Range
 from api.service import View
-from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.warc.reader import header_text
+from resources.warc.requests import request_key
 from resources.web import urls
 
 router = APIRouter(tags=["replay"])
@@ -40,23 +41,15 @@ def _open_collection(
     token: Token,
     collection: Annotated[str, Path(description="`job-ID`, `entry-ID` or `all`.")],
 ) -> Opened:
-    kind, _, name = collection.partition("-")
-    view = make_view(request, token, "content", name if kind == "entry" else None)
-    if kind == "entry":
-        return Opened(
-            view,
-            Collection(
-                collection, ENTRIES_SOURCE, serial=entries.find(view, name).warc_serial or -1
-            ),
-        )
-    if collection == "all":
-        return Opened(view, Collection(collection))
-    return Opened(
-        view,
-        lookup.edition_collection(
-            view, int(name) if re.fullmatch(r"job-[0-9]{1,16}", collection) else 0
-        ),
-    )
+    view = make_view(request, token, "content", entry_named(collection))
+    return Opened(view, collection_named(view, collection))
+
+
+async def _request_key(request: Request) -> str | None:
+    if request.method in ("GET", "HEAD"):
+        return None
+    kind = request.headers.get("content-type", "")
+    return request_key(request.method, kind, await request.body())
 
 
 def _requested_url(request: Request, written: str) -> str:
@@ -78,6 +71,12 @@ async def allow_any_origin() -> Response:
     return Response(None, 204, serving.CORS)
 
 
+@router.get(f"/replay/{shim.FOLDER}/{{name}}", include_in_schema=False)
+async def own_file(name: str) -> Response:
+    return shim.response()
+
+
+@router.post("/replay/{collection}/{address:path}", include_in_schema=False)
 @router.head("/replay/{collection}/{address:path}", include_in_schema=False)
 @router.get("/replay/{collection}/{address:path}", response_class=Response)
 def replay(
@@ -87,6 +86,7 @@ def replay(
         str,
         Path(description="`TIMESTAMP/URL`, `TIMESTAMPid_/URL`, `timemap/link/URL` or just `URL`."),
     ],
+    posted: Annotated[str | None, Depends(_request_key)],
     wanted: Range = None,
     accept_datetime: Annotated[str | None, Header()] = None,
 ) -> Response:
@@ -100,11 +100,14 @@ def replay(
     moment = (
         cdx.moment_of(asked["time"]) if asked and asked["time"] else _wanted_time(accept_datetime)
     )
-    capture = lookup.nearest(view, collection, url, moment)
+    modifier = (asked and asked["modifier"]) or ""
+    destination = request.headers.get("sec-fetch-dest", "")
+    is_data = modifier == DATA or destination == "empty"
+    capture = lookup.nearest(view, collection, url, moment, Wanted(posted, is_data))
     if capture is None:
         return serving.missing(view, collection, url)
     if asked and asked["time"]:
-        return serving.replay(view, collection, capture, asked["modifier"] or "", wanted)
+        return serving.replay(view, collection, capture, modifier, wanted, url, destination)
     location = replay_url(
         view, collection.name, capture.row["capture_timestamp"], capture.row["url"]
     )

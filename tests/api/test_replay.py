@@ -10,6 +10,7 @@ from api.replay.rewriting import Rewriter, rewrite_script
 from healtharchive_assets.coverage.gaps import fillable_misses
 from resources.ledger import editions, misses
 from tests.support.chain import load, new_archive, refresh
+from tests.support.posts import posted
 from tests.support.site import page
 from tests.support.warcs import moved, response, revisit
 
@@ -58,6 +59,26 @@ def archive(tmp_path_factory):
                 '<frameset><frame src="menu.html"><frame src="dir/"></frameset>',
             ),
             response("https://a.ca/a.js", "go()", kind="text/plain"),
+            *(
+                response(f"https://a.ca/{path}", body, kind="application/json")
+                for path, body in (
+                    ("recalls.json?lang=en&_=1740830400123", "en"),
+                    ("recalls.json?lang=fr&_=1740830400124", "fr"),
+                    ("doses.json", "doses"),
+                    (
+                        "feed?callback=then_1",
+                        "/**/ typeof then_1 === 'function' && then_1('then_1')",
+                    ),
+                )
+            ),
+            response("https://a.ca/ages.php", '{"age": "<5 & up"}'),
+            *posted("https://a.ca/find", '{"q":"flu"}', "found flu"),
+            *posted("https://a.ca/find", '{"q":"tb"}', "found tb"),
+            moved("https://a.ca/gate", "/gate?test=1"),
+            moved("https://a.ca/gate?test=1", "/gate"),
+            response("https://a.ca/gate", page("let in"), date="2025-03-01T12:00:01Z"),
+            moved("https://a.ca/ping", "/pong"),
+            moved("https://a.ca/pong", "/ping"),
             response("https://a.ca/Case", page("upper")),
             response("https://a.ca/case", page("lower")),
             response("https://a.ca/film", FILM, kind="video/mp4"),
@@ -86,9 +107,9 @@ def test_every_kind_of_reference_stays_inside(client):
         f'srcset="{AT}/https://a.ca/dir/a.png 1x, {AT}/https://a.ca/b,c.png 2x"',
         f"url({AT}/https://a.ca/dir/bg.png)",
         f'a>b{{background:url("{AT}/https://a.ca/dir/st.png")}}',
-        f'data-ajax-replace="{AT}if_/https://a.ca/menu.html#part"',
+        'data-ajax-replace="/menu.html#part"',
         f'content="900; url={AT}/https://a.ca/dir/next.html"',
-        'if (a < b) __archive.location.href = "/away"; var location = 1',
+        'if (a < b) __archive.on(window).location.href = "/away"; var location = 1',
         *(
             'href="#here"',
             'href="mailto:a@b.ca"',
@@ -120,10 +141,104 @@ def test_every_kind_of_reference_stays_inside(client):
         ("function label(c) { var name, location; location = c.city }", False),
         ("function label(location) { location = location.trim() }", False),
         ("show('see /find?location=Ottawa')", False),
+        ("function slug(location) { return location.replace(' ', '_') }", False),
+        (
+            "say('set location.href = x'); /* top.location = 1 */ `location.href`; /location.href/",
+            False,
+        ),
+        ("places.map(({ city: [location] }) => location.href)", False),
+        ("for (const location of all) show(location)", False),
+        ("try {} catch (location) { location.href }", False),
+        ("import { location } from './here.js'; location.href", False),
+        ("f({ location: 1, top: box.top + 2 }, clinic.location.name, map.location())", False),
+        ("a?.b.location.href; new a.location.href()", False),
+        ("{ let location } location.href = u", True),
+        ("function f(a = location) {}", True),
     ],
 )
 def test_only_navigation_is_rewritten_in_a_script(script, leaves):
     assert (rewrite_script(script) != script) == leaves
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("w.location.href=u", "@on(w).location.href=u"),
+        ("return(w)['location']", "return @on((w))['location']"),
+        ("window.top.location=self.location", "@on(@on(window).top).location=@on(self).location"),
+        ("f({location}, top!==self)", "f({location:@location}, @top!==self)"),
+        ("const {location}=window", "const {location}=@on(window)"),
+        ("a?.location.host", "@on(a)?.location.host"),
+        ("p.postMessage('é', to)", "p.postMessage('é', @recipient(to))"),
+        ("import(name); eval(text)", "import(@module(name)); eval(@code(text))"),
+        (
+            "import a from '/a.js'; import './b.js'",
+            "import a from \"/r/https://a.ca/a.js\"; import './b.js'",
+        ),
+        ("export * from '//b.ca/m'", 'export * from "/r/https://b.ca/m"'),
+    ],
+)
+def test_what_cannot_be_redefined_goes_through_the_shim(script, expected):
+    assert Rewriter("/r", "https://a.ca/").script(script) == expected.replace("@", "__archive.")
+
+
+@pytest.mark.parametrize(
+    "markup",
+    [
+        "<tr><td>Adult</td><td>10 mg</td></tr>",
+        "<P CLASS=a>&lt;5 &amp up <b data-src=phac>src='/a'<!-- <img src=/a> -->",
+        "<textarea><img src=/a></textarea><p title='<img src=/a>'>",
+    ],
+)
+def test_markup_without_addresses_is_served_as_it_was(markup):
+    assert Rewriter(AT, "https://a.ca/").html(markup, None) == markup
+
+
+@pytest.mark.parametrize(
+    ("asked", "expected"),
+    [
+        ("recalls.json?lang=en&_=1900000000000", "en"),
+        ("recalls.json?_=1900000000000&lang=fr", "fr"),
+        ("recalls.json?lang=fr", "fr"),
+        ("recalls.json?lang=de&_=1740830400123", None),
+        ("doses.json?lang=fr", None),
+        ("doses.json?v=2", None),
+        ("doses.json?nocache=0.123", "doses"),
+        ("doses.json?asked=1740830461234", "doses"),
+        ("doses.json?since=1600000001", None),
+        ("doses.json?id=1740830461", None),
+        ("a.js?v=3.1", "go()"),
+        ("a.js?lang=fr", None),
+        ("feed?callback=now_2&_=2", "/**/ typeof now_2 === 'function' && now_2('then_1')"),
+        ("feed", None),
+        ("menu.html", '<li><a href="/x">Menu</a></li>'),
+        ("find", None),
+    ],
+)
+def test_a_script_gets_what_was_archived_for_just_its_request(client, asked, expected):
+    answer = client.get(f"{AT}da_/https://a.ca/{asked}")
+    assert (answer.text if answer.status_code == 200 else None) == expected
+
+
+def test_json_labelled_as_a_page_is_not_furnished(client):
+    assert client.get(f"{AT}/https://a.ca/ages.php").text == '{"age": "<5 & up"}'
+
+
+def test_a_post_is_answered_by_its_body(client):
+    answers = [client.post(f"{AT}da_/https://a.ca/find", json={"q": q}) for q in ("flu", "tb", "x")]
+    assert [answer.text for answer in answers[:2]] == ["found flu", "found tb"]
+    assert answers[2].status_code == 404
+
+
+def test_a_circle_of_redirects_ends_at_the_content(client):
+    for path in ("gate", "gate?test=1"):
+        assert "let in" in client.get(f"{AT}/https://a.ca/{path}", follow_redirects=True).text
+    assert client.get(f"{AT}/https://a.ca/ping").status_code == 404
+
+
+def test_no_script_runs_on_the_raw_route(client):
+    policy = client.get("/api/snapshots/raw/10000001").headers["content-security-policy"]
+    assert policy.startswith("sandbox ") and "script" not in policy and "connect-src" not in policy
 
 
 def test_old_pages_get_a_banner_their_scripts_and_no_way_out(client):
@@ -220,7 +335,7 @@ def test_memento(client):
         ("url=a.ca/santé&fl=timestamp&collapseTime=4", ["20250301120000"]),
         ("url=a.ca/dir/*&fl=url", ["https://a.ca/dir/s.css"]),
         (
-            "url=*.a.ca&filter==status:301&filter=!url:old&fl=urlkey,status",
+            "url=*.a.ca&filter==status:301&filter=!~url:.*(old|gate|p.ng)&fl=urlkey,status",
             ["ca,a)/ 301", "ca,a)/dir 301"],
         ),
         ("url=a.ca&matchType=host&filter=~mime:vid.o&fl=urlkey", ["ca,a)/film", "ca,a)/film2"]),
