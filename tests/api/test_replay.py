@@ -292,7 +292,8 @@ def test_large_bodies_honour_range(client, name):
     assert client.get(url, headers={"Range": "bytes=99999999-"}).status_code == 416
 
 
-def test_a_miss_is_explained_and_recorded_within_bounds(client, archive, monkeypatch):
+def test_a_miss_is_explained_and_recorded_within_bounds(archive, monkeypatch):
+    client = TestClient(create_app(archive))
     monkeypatch.setattr(misses, "MAX_PER_EDITION", 2)
     for url in ("https://a.ca/<b>", "https://a.ca/<b>", "http://10.0.0.1/", "https://a.ca/third"):
         answer = client.get(f"{AT}/{url}")
