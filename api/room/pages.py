@@ -1,27 +1,26 @@
-"""The reading room's routes. Those about changes are in `change_pages`."""
+"""The reading room's routes. Search and changes have modules of their own."""
 
-from datetime import date
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Form, Query, Request, Response
+from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from api import access
 from api.access import SESSION_COOKIE, SESSION_LIFE, ContentView, IndexView
-from api.queries import entries, news, search, snapshots, sources
+from api.queries import entries, snapshots
 from api.queries.selection import Feed
 from api.queries.standing import standing
-from api.room import change_pages, citations
+from api.room import change_pages, citations, search_page
 from api.room.error_pages import WithErrorPages
-from api.room.filters import BLANK, Text, feed_query
+from api.room.filters import Text, feed_query
 from api.room.rendering import language_of, render, stylesheet
-from api.routers.parameters import MEDIA_TYPES, Page
+from api.routers.parameters import Page
 from resources.ledger import users
-from resources.search import searching
 
 PAGE_SIZE = 20
 
 router = APIRouter(include_in_schema=False, route_class=WithErrorPages)
+router.include_router(search_page.router)
 router.include_router(change_pages.router)
 
 
@@ -29,48 +28,6 @@ router.include_router(change_pages.router)
 def styles() -> Response:
     return Response(
         stylesheet(), media_type="text/css", headers={"Cache-Control": "public, max-age=3600"}
-    )
-
-
-@router.get("/", dependencies=[Depends(access.rate_limit("search_rate_limit", "search"))])
-def search_page(
-    request: Request,
-    view: IndexView,
-    q: Text = "",
-    source: Text = "",
-    language: Text = "",
-    media: Text = "",
-    sort: Text = "",
-    first: Annotated[date | None, Query(alias="from"), BLANK] = None,
-    last: Annotated[date | None, Query(alias="to"), BLANK] = None,
-    page: Page = 1,
-) -> Response:
-    asked = searching.Request(
-        text=q,
-        source=source or None,
-        by_relevance=sort != "newest",
-        view="pages",
-        first_day=first,
-        last_day=last,
-        language=language or None,
-        media_types=MEDIA_TYPES.get(media, ()),
-        offset=(page - 1) * PAGE_SIZE,
-        limit=PAGE_SIZE,
-    )
-    filtered = any((source, language, media, first, last, sort))
-    found = search.search(view, asked) if q.strip() or filtered else None
-    held = sources.list_sources(view, language_of(request))
-    return render(
-        request,
-        view,
-        "search.html",
-        found=found,
-        standings={hit.id: standing(view, hit.id) for hit in found.results} if found else {},
-        read_by_ocr={h.id for h in found.results if snapshots.is_ocr(view, h.id)} if found else (),
-        leading=[] if found else news.leading(view),
-        filtered=filtered,
-        sources=held,
-        stats=sources.stats(view),
     )
 
 

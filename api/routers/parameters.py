@@ -6,7 +6,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Annotated, Any, Literal
 
-from fastapi import Depends, Query
+from fastapi import Depends, Header, Query
 from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator
 
@@ -114,6 +114,18 @@ async def _search_request(
     ranking: Annotated[
         Literal["v1", "v2"] | None, Query(description="Accepted; there is one ranking.")
     ] = None,
+    year: Annotated[
+        int | None, Query(ge=1, le=9999, description="Only this year's editions.")
+    ] = None,
+    no_longer: Annotated[
+        bool,
+        Query(
+            alias="noLonger",
+            description="Only pages that have since lost the words or been withdrawn.",
+        ),
+    ] = False,
+    lang: Language = None,
+    accept_language: Annotated[str, Header(description="Stands in for `lang`.")] = "",
 ) -> Request:
     return Request(
         text=q or "",
@@ -128,6 +140,9 @@ async def _search_request(
         media_types=MEDIA_TYPES.get(media_type or "", ()),
         offset=(page - 1) * page_size,
         limit=page_size,
+        reader_language=(lang or accept_language)[:2].lower(),
+        year=year,
+        no_longer=no_longer,
     )
 
 

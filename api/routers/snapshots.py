@@ -17,6 +17,7 @@ from api.schemas.archive import (
     SnapshotTimelineSchema,
 )
 from api.schemas.changes import CompareLiveSchema
+from api.schemas.search import SearchCountsSchema
 from resources.errors import NotFoundError, UserError
 
 router = APIRouter(prefix="/api", tags=["snapshots"])
@@ -32,6 +33,12 @@ Range = Annotated[
 def search_snapshots(view: IndexView, request: SearchRequest) -> SearchResponseSchema:
     """Words, "phrases", AND, OR, NOT, -word, parentheses, `title:`, `snippet:`, `url:`, or a URL."""
     return search.search(view, request)
+
+
+@router.get("/search/counts", dependencies=[Depends(rate_limit("search_rate_limit", "search"))])
+def count_matches(view: IndexView, request: SearchRequest) -> SearchCountsSchema:
+    """A search's matches by source, year, language and format, and their share of each edition."""
+    return search.count(view, request)
 
 
 @router.get("/snapshot/{snapshot_id}")
