@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from api.queries.change_index import index_of
 from api.queries.changes import events_with_ids
 from api.queries.listing import facet_counts, list_page
 from api.queries.selection import Facet, Feed, chosen_editions
@@ -9,7 +10,7 @@ from api.queries.sources import extents
 from api.schemas.changes import ChangeEventSchema
 from api.service import View
 from resources.errors import NotFoundError
-from resources.news.digest import Digest, SiteEdit, Word, digest
+from resources.news.digest import Digest, SiteEdit, Word
 from resources.news.reasons import IMPORTANT, ROUTINE
 
 MAX_SITE_EDITS = 500
@@ -75,7 +76,7 @@ def digest_of(view: View, source: str, year: int, limit: int = 10) -> Digest:
     """Its site edits are fit to show. Its stories give ids only: `events_with_ids` tells them."""
 
     def build() -> Digest:
-        found = digest(view.generation, source, year, view.visibility.changes_sql(), limit)
+        found = index_of(view, source, year).digest(view.visibility.changes_sql(), limit)
         found = replace(found, site_edits=[_disclosed(view, each) for each in found.site_edits])
         if view.visibility.shows_content:
             return found

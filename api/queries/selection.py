@@ -54,15 +54,26 @@ class Feed:
     url: str | None = None
 
 
+class Term(NamedTuple):
+    """A value that a change has in a list. `lists` is SQL."""
+
+    lists: str
+    value: str
+    ignores_accents: bool = False
+
+
 class Condition(NamedTuple):
     sql: str
     values: tuple[object, ...] = ()
     # The filter that it stands for, if that is offered with counts.
     facet: Facet | None = None
+    # The same condition, where an index can answer it.
+    term: Term | None = None
 
 
 def having(facet: Facet, value: str) -> Condition:
-    return Condition(f"list_contains({FACET_VALUES[facet]}, ?)", (value,), facet)
+    lists = FACET_VALUES[facet]
+    return Condition(f"list_contains({lists}, ?)", (value,), facet, Term(lists, value))
 
 
 def chosen_editions(view: View, feed: Feed) -> list[tuple[str, int]]:
@@ -131,4 +142,5 @@ def _words(words_sql: str, text_column: str, typed: str) -> Condition:
         f"(list_has_all({held}, {wanted}) OR (list_has_any({held}, {wanted}) "
         f"AND contains(strip_accents(lower({text_column})), strip_accents(lower(?)))))",
         (words, words, " ".join(typed.split())),
+        term=Term(words_sql, words[0], ignores_accents=True) if len(words) == 1 else None,
     )

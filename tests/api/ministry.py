@@ -12,7 +12,9 @@ HOSTILE = "=1+1 &lt;script&gt;{50%}&amp;_"
 def _page(later, path, title, content, status="200 OK", modified="2024-05-01", **record):
     language, date = path.split("/")[1], f"{2025 + later}-01-02T03:04:05Z"
     phone = "1-833-555-0199" if later else "1-800-555-0100"
-    contact = f"<p>{'Questions? Call' if language == 'en' else 'Des questions? Composez le'} {phone}.</p>"
+    contact = (
+        f"<p>{'Questions? Call' if language == 'en' else 'Des questions? Composez le'} {phone}.</p>"
+    )
     advice = "Do not drink" if later else "You can drink"
     html = f"""<!doctype html><html lang="{language}"><head><title>{title}</title></head><body>
 <header><nav><a href="/en/">Home</a></nav></header>
@@ -59,7 +61,9 @@ def _edition(later):
         f"<h2>Posologie</h2><p>Les adultes prennent {either(10, 20)} mg par jour, en mangeant.</p>",
         modified=either("2024-05-01", "2025-11-20"),
     )
-    yield page("/en/drugs/hostile.html", HOSTILE, f"<p>{HOSTILE} is {either('odd', 'strange')}.</p>")
+    yield page(
+        "/en/drugs/hostile.html", HOSTILE, f"<p>{HOSTILE} is {either('odd', 'strange')}.</p>"
+    )
     yield either(
         page("/en/travel/masks.html", "Masks on trains", "<p>Masks are required on sleepers.</p>"),
         page("/en/travel/masks.html", "Not found", "", "404 Not Found"),

@@ -22,10 +22,10 @@ SERIALS = {2024: 100, 2025: 101}
 ROUTES = {
     "the digest": "/editions/{edition}",
     "the list": "/changes?edition={edition}",
-    "a later page of it": "/changes?edition={edition}&page={n}1",
-    "by reason and section": "/changes?edition={edition}&reason=dose&section=/topic{n}",
-    "by a word lost": "/changes?edition={edition}&lost=word{n}7",
-    "by a word removed": "/changes?edition={edition}&removed=word{n}3",
+    "a later page of it": "/changes?edition={edition}&page={n}",
+    "by section and language": "/changes?edition={edition}&section=/topic{n}&language=fr",
+    "by a word lost": "/changes?edition={edition}&lost=word{n}",
+    "by a word removed": "/changes?edition={edition}&removed=word{n}",
     "the API by importance": "/api/changes?jobId={edition}&sort=importance&page={n}",
     "the feed": "/api/changes/rss?jobId={edition}&sort=importance",
 }
