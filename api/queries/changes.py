@@ -138,7 +138,8 @@ def compare_any(view: View, from_id: int, to_id: int) -> tuple[ChangeCompareSche
         comparison_of(view, *positions),
         (describe(view, p) for p in positions),
     )
-    measured, changed = measure(comparison), bool(comparison.changes)
+    words = view.service.source(after["source"]).ranking_words
+    measured, changed = measure(comparison, words), bool(comparison.changes)
     english, french = HEADLINES["updated" if changed else "unchanged"]
     event = {
         **dict.fromkeys(EVENT_COLUMNS),
@@ -169,13 +170,15 @@ def told_with_diff(
 
     Where the edition recorded this very change, that is the event: it knows the rest of the site.
     """
+    require_tracking(view)
     to_id = int(view.directory.ids[locate(view, to_id)])
     recorded = event_of(view, to_id, EVENT_COLUMNS)
-    answer, comparison = compare_any(
-        view, from_id or (recorded and recorded["from_snapshot_id"]) or to_id, to_id
-    )
-    if not recorded or recorded["from_snapshot_id"] != answer.event.from_snapshot_id:
+    previous = recorded and recorded["from_snapshot_id"]
+    before = locate(view, from_id or previous or to_id)
+    if not recorded or previous != view.directory.ids[before]:
+        answer, comparison = compare_any(view, from_id or to_id, to_id)
         return answer.event, comparison
+    comparison = comparison_of(view, before, locate(view, to_id))
     # What answers in place of a page is no version of it.
     if recorded["change_type"] == "removed":
         comparison = compare([line for line in comparison.before if line.region == CONTENT], [])

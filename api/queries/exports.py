@@ -95,7 +95,12 @@ def snapshots(view: View, selection: Selection) -> list[Row]:
     def more(row: Row) -> Row:
         edition = view.editions[row["source_code"], row["year"]]
         link = site_url(view, f"/snapshot/{row['snapshot_id']}")
-        return {"job_id": edition.id, "job_name": edition.job_name, "snapshot_url": link}
+        return {
+            "title": row["title"] and view.visibility.blocklist.redact(row["title"]),
+            "job_id": edition.id,
+            "job_name": edition.job_name,
+            "snapshot_url": link,
+        }
 
     columns = (
         "snapshot_id, url AS captured_url, normalized_url_group, language, status_code, mime_type, "

@@ -8,6 +8,7 @@ from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
 from api.queries.changes import describe_diff, ignore_patterns
+from api.queries.disclosure import redacted
 from api.queries.snapshots import describe, locate
 from api.replay.lookup import body_of_snapshot
 from api.schemas.changes import (
@@ -111,7 +112,7 @@ def _compare(
         if all(page.blocks for page in pages):
             break
     before, after = (version_lines(page.title, page.blocks, page.is_archived) for page in pages)
-    comparison = compare(before, after, ignore_patterns(view, source.code))
+    comparison = redacted(view, compare(before, after, ignore_patterns(view, source.code)))
     return CompareLiveSchema(
         archived_snapshot=ChangeCompareSnapshotSchema(**snapshot),
         live_fetch=LiveFetchSchema(

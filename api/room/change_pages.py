@@ -13,10 +13,10 @@ from api.room.passages import passages
 from api.room.rendering import language_of, render
 from api.routers.parameters import MAX_ID, Page
 from api.schemas.changes import ChangeSort, ChangeType, Signal
-from healtharchive_assets.changes.rendering import hunks
+from healtharchive_assets.changes.ranking.pages import rank_edits
 
 PAGE_SIZE = 25
-MAX_DIFF_HUNKS = 500
+MAX_TEMPLATE_EDITS = 500
 
 router = APIRouter(include_in_schema=False, route_class=WithErrorPages)
 
@@ -88,16 +88,20 @@ def diff_page(
     layout: Literal["inline", "split"] = "inline",
 ) -> Response:
     event, comparison = changes.told_with_diff(view, before, after)
-    found = hunks(comparison)
+    captures = [snapshots.detail(view, n) for n in (event.from_snapshot_id or after, after)]
+    is_scanned = any(each.text_source == "ocr" for each in captures)
+    words = view.service.source(event.source_code).ranking_words
+    shown, more = passages(comparison, rank_edits(comparison, words, is_scanned))
     return render(
         request,
         view,
         "diff.html",
         event=event,
-        captures=[snapshots.detail(view, n) for n in (event.from_snapshot_id or after, after)],
-        passages=passages(comparison, found[:MAX_DIFF_HUNKS]),
-        more=max(len(found) - MAX_DIFF_HUNKS, 0),
-        template_edits=comparison.template_edits[:MAX_DIFF_HUNKS],
+        captures=captures,
+        is_scanned=is_scanned,
+        passages=shown,
+        more=more,
+        template_edits=comparison.template_edits[:MAX_TEMPLATE_EDITS],
         layout=layout,
     )
 

@@ -50,7 +50,7 @@ def offered(view: View, feed: Feed, language: str) -> dict[str, list[Choice]]:
         "signal": choices("signal", words["signals"]),
         "reason": sorted(choices("reason", words["reasons"]), key=weight, reverse=True),
         "section": choices("section", {}),
-        "language": choices("language", words["languages"]),
+        "language": choices("language", words["languages"] | {"und": words["no_language"]}),
     }
     if view.visibility.shows_content:
         found |= {"lost": choices("lost", {}), "gained": choices("gained", {})}

@@ -1,14 +1,17 @@
 """A comparison laid out for reading: prose as lines, and rows as tables with their cells marked."""
 
 from dataclasses import dataclass
-from itertools import groupby, zip_longest
+from itertools import accumulate, groupby, zip_longest
 from typing import NamedTuple
 
 from healtharchive_assets.changes.alignment import differences
 from healtharchive_assets.changes.comparison import Comparison, Line, Span, word_spans
-from healtharchive_assets.changes.rendering import Hunk, sides
+from healtharchive_assets.changes.ranking.pages import RankedEdit, RankedPage
+from healtharchive_assets.changes.rendering import Hunk, hunks, sides
 from resources.reading.page import HEADER_ROW, ROW, Block
 
+MAX_LINES = 3000
+_LINES_IN_A_PASSAGE = 200
 _ROW_KINDS = (ROW, HEADER_ROW)
 
 
@@ -42,6 +45,9 @@ class Table:
 class Passage:
     section: str
     pieces: list[Marked | Table]
+    # Those of its most important edit.
+    importance: int
+    reasons: tuple[str, ...]
 
 
 def mark(before: str | None, after: str | None) -> Marked:
@@ -51,24 +57,38 @@ def mark(before: str | None, after: str | None) -> Marked:
     return Marked("same" if old == new else "added" if new else "removed", old, new)
 
 
-def passages(comparison: Comparison, hunks: list[Hunk]) -> list[Passage]:
+def passages(comparison: Comparison, ranked: RankedPage) -> tuple[list[Passage], int]:
+    """In reading order. Also gives how many were left out, of a comparison too long for one page."""
+    by_line = {each.edit.line: each for each in ranked.edits}
+    found: list[tuple[Hunk, RankedEdit]] = []
+    for whole in hunks(comparison):
+        for start in range(0, len(whole.lines), _LINES_IN_A_PASSAGE):
+            lines = whole.lines[start : start + _LINES_IN_A_PASSAGE]
+            if edits := [by_line[line] for line in lines if line in by_line]:
+                found.append((Hunk(whole.section, lines), max(edits, key=lambda e: e.importance)))
+    by_importance = sorted(range(len(found)), key=lambda n: -found[n][1].importance)
+    lengths = accumulate(len(found[n][0].lines) for n in by_importance)
+    shown = sorted(n for n, total in zip(by_importance, lengths, strict=True) if total <= MAX_LINES)
     tops = _table_tops(comparison.before), _table_tops(comparison.after)
-    found = []
-    for hunk in hunks:
-        pieces: list[Marked | Table] = []
-        for are_rows, members in groupby(
-            hunk.lines, lambda line: _kind(comparison, line) in _ROW_KINDS
-        ):
-            lines = list(members)
-            if are_rows:
-                pieces += _tables(comparison, lines, tops)
-                continue
-            for line in lines:
-                # The passage's own heading stands above it already.
-                if line.operation != "same" or comparison.texts(line)[1] != hunk.section:
-                    pieces.append(Marked(line.operation, *sides(comparison, line)))
-        found.append(Passage(hunk.section, pieces))
-    return found
+    return [
+        Passage(hunk.section, _pieces(comparison, hunk, tops), first.importance, first.reasons)
+        for hunk, first in (found[n] for n in shown)
+    ], len(found) - len(shown)
+
+
+def _pieces(
+    comparison: Comparison, hunk: Hunk, tops: tuple[list[int], list[int]]
+) -> list[Marked | Table]:
+    pieces: list[Marked | Table] = []
+    for are_rows, lines in groupby(hunk.lines, lambda line: _kind(comparison, line) in _ROW_KINDS):
+        if are_rows:
+            pieces += _tables(comparison, list(lines), tops)
+            continue
+        for line in lines:
+            # The passage's own heading stands above it already.
+            if line.operation != "same" or comparison.texts(line)[1] != hunk.section:
+                pieces.append(Marked(line.operation, *sides(comparison, line)))
+    return pieces
 
 
 def _kind(comparison: Comparison, line: Line) -> str:

@@ -87,6 +87,7 @@ def render(
         "passage_spans": passage_spans,
         "page_numbers": page_numbers,
         "mark": mark,
+        "title_of": wording.title_of,
         "without_quote": without_quote,
     }
     page = TEMPLATES.get_template(template).render(

@@ -5,6 +5,7 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from resources.news.reasons import REASONS
 
@@ -25,6 +26,12 @@ def day(language: str, value: date | str) -> str:
 
 def days(language: str, first: date | str, last: date | str) -> str:
     return " – ".join(dict.fromkeys((day(language, first), day(language, last))))
+
+
+def title_of(title: str | None, url: str) -> str:
+    """A file that has no title is known by its name."""
+    name = unquote(urlsplit(url).path.rpartition("/")[2])
+    return title or (name if "." in name else url)
 
 
 def number(language: str, value: int) -> str:
