@@ -6,8 +6,8 @@ from typing import Any
 
 from api.queries.disclosure import disclosed, redacted
 from api.queries.listing import list_page
-from api.queries.selection import Feed
 from api.queries.rereading import read_again_if_outdated
+from api.queries.selection import Feed
 from api.queries.snapshots import describe, event_of, locate
 from api.schemas.changes import (
     ChangeCompareSchema,

@@ -20,8 +20,9 @@ from api.schemas.changes import (
     RenderSchema,
 )
 from api.service import View
-from healtharchive_assets.changes.comparison import Comparison, compare, version_lines
+from healtharchive_assets.changes.comparison import Comparison
 from healtharchive_assets.changes.summaries import measure
+from healtharchive_assets.changes.versions import compare_pages
 from healtharchive_assets.snapshots.rows import HTML_TYPES
 from resources.catalogue.model import CrawlOptions
 from resources.errors import NotFoundError
@@ -111,8 +112,8 @@ def _compare(
         ]
         if all(page.blocks for page in pages):
             break
-    before, after = (version_lines(page.title, page.blocks, page.is_archived) for page in pages)
-    comparison = redacted(view, compare(before, after, ignore_patterns(view, source.code)))
+    before, after = pages
+    comparison = redacted(view, compare_pages(before, after, ignore_patterns(view, source.code)))
     return CompareLiveSchema(
         archived_snapshot=ChangeCompareSnapshotSchema(**snapshot),
         live_fetch=LiveFetchSchema(
@@ -123,7 +124,7 @@ def _compare(
             bytes_read=len(body),
             fetched_at=live.started_at,
         ),
-        stats=LiveStatsSchema(**measure(comparison)),
+        stats=LiveStatsSchema(**measure(comparison, source.ranking_words)),
         diff=describe_diff(comparison),
         render=_render(comparison),
         text_mode_requested=mode,

@@ -75,7 +75,7 @@ def test_an_edition_opens_with_what_changed(reader):
     shown = reader.open(f"/editions/{reader.edition}")
     assert said(shown, "h2")[0] == "What changed"
     stories = {said(each, "h3")[0]: each for each in shown.select(".front .change")}
-    assert {name for name in list(stories)[:5] if not name.startswith("On ")} == set(IMPORTANT)
+    assert [name for name in stories if not name.startswith("On ")][:4] == IMPORTANT
     assert said(stories["Measles vaccine"], "ins") == ["not"]
     assert "Advice reversed" in said(stories["Measles vaccine"], ".tag")
     assert said(stories["Solarin"], "del") == ["Warning: solarin can cause liver failure."]
@@ -103,7 +103,7 @@ def test_an_edit_to_the_alert_banner_is_told_though_it_changes_no_page(reader):
         ]
         assert "Alert banner" in said(banner, ".tag")
     [item] = [i for i in reader.items("/api/changes/rss") if "tap water" in i["description"]]
-    assert "Do not drink" in reader.text(item["link"])
+    assert "Do not drink" in said(reader.open(item["link"]), ".quote")[0]
 
 
 def test_the_list_is_by_importance_and_folds_repeats(reader):
@@ -146,7 +146,7 @@ def test_every_count_is_what_its_filter_gives(reader, start):
         ("added=20+mg", ["Le lunarol"]),
         ("added=zyzzyva", []),
         ("section=/en/travel/", ["Masks on trains"]),
-        ("section=/en/travel/&type=error", ["Not found", "Ticks"]),
+        ("section=/en/travel/&type=error", ["Ticks"]),
     ],
 )
 def test_a_lists_feed_and_csv_keep_its_filters(reader, query, expected):
