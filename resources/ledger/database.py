@@ -149,10 +149,9 @@ class Ledger:
 
     def check_integrity(self) -> None:
         """Reads all of an SQLite ledger. PostgreSQL looks after its own files."""
-        if self.is_sqlite and (found := self.values(sa.text("PRAGMA integrity_check(1)"))) != [
-            "ok"
-        ]:
-            raise _unreadable(self.engine.url, found[0])
+        [verdict] = self.values(sa.text("PRAGMA integrity_check(1)")) if self.is_sqlite else ["ok"]
+        if verdict != "ok":
+            raise _unreadable(self.engine.url, verdict)
 
     def _tables(self) -> set[str]:
         # Our own connections switch a file to WAL, so the first look is through another.
@@ -209,7 +208,9 @@ def _engine(url: sa.URL, read_only: bool) -> sa.Engine:
 
 def _explain_damage(url: sa.URL, context: sa.engine.ExceptionContext) -> None:
     code = getattr(context.original_exception, "sqlite_errorcode", 0) & 0xFF
-    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+    # A file that is emptied under a running process reads as a database with no tables.
+    is_emptied = str(context.original_exception).startswith("no such table")
+    if is_emptied or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
         raise _unreadable(url, context.original_exception)
 
 

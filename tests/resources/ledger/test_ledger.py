@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 import time
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -29,31 +28,10 @@ from resources.ledger.database import MIGRATIONS, VERSION_TABLE, Ledger
 from resources.ledger.shards import NewShard
 from resources.storage import state_backup
 from tests.support.chain import column, load, new_archive
-from tests.support.postgres import postgres
 from tests.support.site import page
 from tests.support.warcs import response
 
 SITE = [NewShard("site", "site", {})]
-
-
-@pytest.fixture(scope="module")
-def server():
-    with postgres() as url:
-        yield url
-
-
-@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
-def url(request, tmp_path):
-    if request.param == "sqlite":
-        return f"sqlite:///{tmp_path}/ledger.sqlite"
-    server, name = request.getfixturevalue("server"), f"t{uuid.uuid4().hex}"
-    with (
-        Ledger(server)
-        .engine.connect()
-        .execution_options(isolation_level="AUTOCOMMIT") as connection
-    ):
-        connection.execute(sa.text(f"CREATE DATABASE {name}"))
-    return f"{server.rpartition('/')[0]}/{name}"
 
 
 @pytest.fixture
