@@ -23,7 +23,8 @@ class FrontPage:
 
     digest: Digest
     is_first_edition: bool
-    stories: list[ChangeEventSchema]
+    # By importance: an edit to a banner on every page can outrank any one page's.
+    stories: list[ChangeEventSchema | SiteEdit]
     withdrawn: list[ChangeEventSchema]
     # Those that no story tells already.
     site_edits: list[SiteEdit]
@@ -33,6 +34,11 @@ class FrontPage:
 def front_page(view: View, source: str, year: int) -> FrontPage:
     told, feed = digest_of(view, source, year), Feed(edition_id=view.editions[source, year].id)
     in_stories = {story.site_edit_id for story in told.stories}
+    site_edits = [edit for edit in told.site_edits if edit.site_edit_id not in in_stories]
+    stories: list[ChangeEventSchema | SiteEdit] = [
+        *(edit for edit in site_edits if edit.importance >= IMPORTANT),
+        *events_with_ids(view, [story.change_id for story in told.stories]),
+    ]
 
     def words(facet: Facet, chosen: list[Word]) -> dict[str, int]:
         return facet_counts(view, feed, facet, [each.word for each in chosen])
@@ -40,9 +46,9 @@ def front_page(view: View, source: str, year: int) -> FrontPage:
     return FrontPage(
         digest=told,
         is_first_edition=year == min(y for code, y in extents(view) if code == source and y),
-        stories=events_with_ids(view, [story.change_id for story in told.stories]),
+        stories=sorted(stories, key=lambda story: -(story.importance or 0)),
         withdrawn=events_with_ids(view, [story.change_id for story in told.withdrawn]),
-        site_edits=[edit for edit in told.site_edits if edit.site_edit_id not in in_stories],
+        site_edits=[edit for edit in site_edits if edit.importance < IMPORTANT],
         counts={
             "type": facet_counts(view, feed, "type"),
             "signal": facet_counts(view, feed, "signal"),

@@ -75,7 +75,7 @@ def test_an_edition_opens_with_what_changed(reader):
     shown = reader.open(f"/editions/{reader.edition}")
     assert said(shown, "h2")[0] == "What changed"
     stories = {said(each, "h3")[0]: each for each in shown.select(".front .change")}
-    assert [name for name in stories if not name.startswith("On ")][:4] == IMPORTANT
+    assert [name for name in list(stories)[:5] if not name.startswith("On ")] == IMPORTANT
     assert said(stories["Measles vaccine"], "ins") == ["not"]
     assert "Advice reversed" in said(stories["Measles vaccine"], ".tag")
     assert said(stories["Solarin"], "del") == ["Warning: solarin can cause liver failure."]
