@@ -49,6 +49,9 @@ class Completer:
         self._blocks_of = lru_cache(maxsize=16)(self._read_data)
         self._lines_of = lru_cache(maxsize=16)(self._read_fragment)
 
+    def has_text(self, url: str, moment: datetime) -> bool:
+        return self._companions.find_text(url, moment) is not None
+
     def scan(self, served: Served, complain: Complain) -> Reading:
         try:
             return Reading(read_pdf(served.body, self._recogniser), served.page)

@@ -9,6 +9,7 @@ from typing import Any
 
 from healtharchive_assets.snapshots.companions import TEXT_PREFIXES
 from healtharchive_assets.snapshots.pool import run_tasks, worker_count
+from healtharchive_assets.snapshots.repeats import Repeats
 from healtharchive_assets.snapshots.rows import Context
 from healtharchive_assets.snapshots.second_pass import SecondPass
 from healtharchive_assets.snapshots.worker import Stretch, Task
@@ -28,7 +29,7 @@ from resources.storage.files import sha256_of
 from resources.warc.manifest import Manifest, SealedFile, is_as_sealed, load_manifest, save_manifest
 from resources.warc.reader import READER_VERSION
 
-_TABLES = ("captures", "snapshots", "links", "requisites", "problems", "deferred")
+_TABLES = ("captures", "snapshots", "links", "requisites", "problems", "deferred", "readings")
 _STRETCH_BYTES = 64 * 2**20
 
 
@@ -108,6 +109,7 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> tuple[int, float]
             8 * worker_count(archive.settings.ingest_workers)
         )
         tasks, has_texts = [], bool(unread) and _has_texts(archive.root / shard.folder, manifest)
+        repeats = Repeats(generation, draft, shard)
         for file in unread:
             name, path = f"warc-{file.serial}", archive.root / shard.folder / file.name
             is_whole = sha256_of(path) == file.sha256
@@ -123,8 +125,10 @@ def _ingest(archive: Archive, shard: Shard, report: Report) -> tuple[int, float]
             )
             for stretch in _stretches(shard, file, offsets[file.name], min(max(share, 256), 2048)):
                 work = replace(stretch, has_texts=has_texts)
-                tasks.append(Task(archive.settings, context, work, _outputs(draft, part, shard)))
+                outputs = _outputs(draft, part, shard), repeats.new_file(part)
+                tasks.append(Task(archive.settings, context, work, *outputs, repeats.known_keys()))
         run_tasks(tasks, report)
+        repeats.copy()
         if not is_current(f"losses-{shard.id}"):
             _draft_losses(draft, shard, manifest, stamp)
         ocr_deadline = time.time() + archive.settings.ocr_seconds

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
@@ -16,13 +17,14 @@ from healtharchive_assets.snapshots.bodies import page_type as page_type
 from healtharchive_assets.snapshots.bodies import read_page as read_page
 from healtharchive_assets.snapshots.completing import Completer, Reading, Served
 from healtharchive_assets.snapshots.page_columns import blocks_column, page_columns
+from healtharchive_assets.snapshots.reading_keys import ReadingKey, document_key, web_page_key
 from resources.lake.tables import SCHEMAS
 from resources.reading import page_state
 from resources.reading.documents import media_types, ocr
 from resources.reading.documents.assembly import digest_block
 from resources.reading.documents.limits import UnreadableError
 from resources.reading.documents.reading import BY_BYTES, true_type
-from resources.reading.page import Block, Page
+from resources.reading.page import NORMALIZATION_VERSION, Block, Page
 from resources.reading.scripted import BROWSER_TEXT, RENDERED
 from resources.warc.payload import MAX_DECODED_BYTES, LimitError, Message, decode_body
 from resources.warc.reader import Record, clean_uri, parse_date
@@ -62,9 +64,13 @@ class Response:
 class Rows:
     """Collects rows column by column, which Arrow takes in far faster than nested objects."""
 
-    def __init__(self, context: Context, completer: Completer | None = None) -> None:
+    def __init__(
+        self, context: Context, completer: Completer | None = None, known_keys: Container[str] = ()
+    ) -> None:
         """Without a `completer`, a page that needs one is deferred to the second pass."""
-        self._context, self._completer = context, completer
+        self._context, self._completer, self._known_keys = context, completer, known_keys
+        self._rules = NORMALIZATION_VERSION, context.drop_query, context.ignore_selectors
+        self.repeats: list[Row] = []
         self._reset()
 
     def _reset(self) -> None:
@@ -73,6 +79,7 @@ class Rows:
         self.problems: list[Row] = []
         self._snapshots: list[Row] = []
         self._deferred: list[Row] = []
+        self._readings: list[Row] = []
         self._blocks: list[list[Block]] = []
         self._served_blocks: list[list[Block] | None] = []
         self._link_sources: list[int] = []
@@ -178,6 +185,11 @@ class Rows:
     ) -> None:
         shared, content_type = response.shared, response.message.get("content-type")
         url = urls.normalise(shared["url"]) or shared["url"]
+        digest = hashlib.sha256(body).hexdigest()
+        key = None if fault else self._key(response, url, body, digest, media_type)
+        if key and key.value in self._known_keys:
+            return self._add_repeat(response, key, digest)
+        problems_before = len(self.problems)
         complain = partial(
             self.add_problem, shared["warc_path"], shared["warc_offset"], shared["url"]
         )
@@ -204,9 +216,47 @@ class Rows:
             complain(fault)
         if not (body or _failed(shared)):
             fault = fault or "an empty response"
-        return self._add_page(
-            response, reading, media_type, hashlib.sha256(body).hexdigest(), fault
-        )
+        self._add_page(response, reading, media_type, digest, fault)
+        if key and not page.data and len(self.problems) == problems_before:
+            self._note_reading(response, key, reading.page)
+        return None
+
+    def _key(
+        self, response: Response, url: str, body: bytes, digest: str, media_type: str
+    ) -> ReadingKey | None:
+        shared, header = response.shared, response.message.get
+        if shared["status_code"] != 200:
+            return None
+        facts = self._rules, url, media_type, header("content-type"), header("content-language")
+        if media_type not in HTML_TYPES:
+            return document_key(facts, digest) if media_type in media_types.DOCUMENT_TYPES else None
+        if response.rendered_html is not None:
+            return web_page_key((facts, RENDERED), url, body + b"\0" + response.rendered_html)
+        if self._completer and self._completer.has_text(url, shared["capture_timestamp"]):
+            return None
+        return web_page_key(facts, url, body)
+
+    def _note_reading(self, response: Response, key: ReadingKey, page: Page) -> None:
+        """Offer the last snapshot to later captures, if its key alone accounts for it."""
+        is_rendered = page.text_source == RENDERED
+        if (
+            self._snapshots[-1]["page_state"] == page_state.OK
+            and page.text_source != ocr.WAITING
+            and is_rendered == (response.rendered_html is not None)
+            and set(page.requisites).issuperset(key.requisites)
+        ):
+            others = [url for url in page.requisites if url not in key.requisites]
+            self._readings.append(
+                {"snapshot_id": response.capture_id, "reading_key": key.value, "requisites": others}
+            )
+
+    def _add_repeat(self, response: Response, key: ReadingKey, digest: str) -> None:
+        row = {**response.shared, "snapshot_id": response.capture_id}
+        row.update(content_hash=digest, reading_key=key.value)
+        if response.rendered_html is not None:
+            row["capture_fidelity"] = "rendered"
+        self.repeats.append(row)
+        self._requisites.update(key.requisites)
 
     def _add_page(
         self, response: Response, reading: Reading, media_type: str, digest: str, fault: str | None
@@ -260,6 +310,7 @@ class Rows:
         tables = {
             "snapshots": snapshots,
             "deferred": pa.Table.from_pylist(self._deferred, SCHEMAS["deferred"]),
+            "readings": pa.Table.from_pylist(self._readings, SCHEMAS["readings"]),
             "links": pa.table(links, schema=SCHEMAS["links"]),
             "requisites": pa.Table.from_pylist(requisites, SCHEMAS["requisites"]),
             "captures": pa.Table.from_pylist(self.captures, SCHEMAS["captures"]),

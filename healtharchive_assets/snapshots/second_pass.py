@@ -11,6 +11,7 @@ from pathlib import Path
 from healtharchive_assets.snapshots import revisits
 from healtharchive_assets.snapshots.companions import Listed, write_listing
 from healtharchive_assets.snapshots.pool import run_tasks, worker_count
+from healtharchive_assets.snapshots.repeats import Repeats
 from healtharchive_assets.snapshots.rows import Context, Row
 from healtharchive_assets.snapshots.worker import Chosen, Task
 from resources.archive import Archive, Report
@@ -20,7 +21,7 @@ from resources.ledger.shards import Shard
 from resources.reading.documents import ocr
 from resources.warc.stored import Place
 
-_PAGE_TABLES = ("snapshots", "links", "requisites", "problems")
+_PAGE_TABLES = ("snapshots", "links", "requisites", "problems", "readings")
 _PLACED = """
 SELECT c.*, coalesce(r.body_path, c.warc_path) AS body_path,
     coalesce(r.body_offset, c.warc_offset) AS body_offset,
@@ -123,18 +124,22 @@ class SecondPass:
         if not listing.exists():
             write_listing(listing, self._listed())
         size = min(max(len(chosen) // (8 * worker_count(settings.ingest_workers)), 32), 1024)
+        repeats = Repeats(self._generation, self.draft, self.shard)
         tasks = [
             Task(
                 settings,
                 self.context,
                 chosen[start : start + size],
                 {table: self.draft.new_file(part, table) for table in _PAGE_TABLES},
+                repeats.new_file(part),
+                repeats.known_keys(),
                 companions=listing,
                 ocr_deadline=self.ocr_deadline,
             )
             for start in range(0, len(chosen), size)
         ]
         run_tasks(tasks, self.report)
+        repeats.copy()
 
     def _listed(self) -> Iterator[Listed]:
         with self._generation.cursor() as cursor:

@@ -15,8 +15,12 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from healtharchive_assets.snapshots.companions import Companions
 from healtharchive_assets.snapshots.completing import Completer
+from healtharchive_assets.snapshots.reading_keys import REPEATS, KnownKeys
 from healtharchive_assets.snapshots.rows import HTML_TYPES, Context, Response, Rows
 from resources.errors import NotFoundError
 from resources.lake.tables import TableFile
@@ -72,6 +76,9 @@ class Task:
     work: Stretch | list[Chosen]
     # Where each table's rows go; a table that is left out is not wanted.
     outputs: dict[str, Path]
+    # Where to note the pages that the lake has read before, and the file of their keys.
+    repeats: Path
+    known_keys: Path | None
     refused: dict[int, str] = field(default_factory=dict)
     # For the second pass: the listing of the shard's captures, and when OCR must stop.
     companions: Path | None = None
@@ -90,6 +97,7 @@ class _Reading:
         task = self._task
         with ExitStack() as stack:
             files = {t: stack.enter_context(TableFile(t, path)) for t, path in task.outputs.items()}
+            completer = None
             if task.companions:
                 companions = stack.enter_context(
                     closing(Companions(task.settings, task.companions))
@@ -97,12 +105,15 @@ class _Reading:
                 folder = task.settings.archive_root / OCR_FOLDER
                 recogniser = Recogniser(folder, task.ocr_deadline, self._start_clock)
                 completer = Completer(companions, recogniser, task.context.ignore_selectors)
-                self._rows = Rows(task.context, completer)
+            known_keys = KnownKeys(task.known_keys) if task.known_keys else ()
+            self._rows = Rows(task.context, completer, known_keys)
             work = task.work
             for _ in self._stretch(work) if isinstance(work, Stretch) else self._chosen(work):
                 if self._rows.text_length > _FLUSH_AT_TEXT_LENGTH:
                     self._flush(files)
             self._flush(files)
+        if self._rows.repeats:
+            pq.write_table(pa.Table.from_pylist(self._rows.repeats, REPEATS), task.repeats)
 
     def _flush(self, files: dict[str, TableFile]) -> None:
         for table, data in self._rows.take().items():

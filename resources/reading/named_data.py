@@ -65,6 +65,11 @@ def own_data(tree: LexborHTMLParser, base: str, html: str | None = None) -> list
     return list(found)[:MAX_NAMED_DATA]
 
 
+def names_data(code: str) -> bool:
+    """Whether a script may name a data file."""
+    return any(_in_code(code))
+
+
 def _namers(tree: LexborHTMLParser, html: str | None) -> list[LexborNode]:
     """A selector costs a walk of the tree, so only attributes that `html` spells are sought."""
     html = html or tree.html or ""
