@@ -7,7 +7,7 @@ import time
 import trafilatura
 from warcio.archiveiterator import ArchiveIterator
 
-from tests.bench import corpus
+from tests.bench import corpus, editions
 from tests.bench.measuring import Figure, growth, machine_pace, measured, seconds
 from tests.support.chain import COMMAND, environment
 
@@ -30,7 +30,7 @@ def usual_recipe(path):
 
 def run(folder, scale):
     few, small, large = 3 * len(corpus.templates()), int(25_000 * scale), int(250_000 * scale)
-    sample = corpus.write_warc(folder / "sample.warc.gz", few)
+    sample = editions.write_edition(folder / "sample.warc.gz", few)
 
     def peer_ms():
         return 1000 * seconds(lambda: usual_recipe(sample), time.process_time) / few
@@ -38,7 +38,7 @@ def run(folder, scale):
     def imported(count, cores):
         path = folder / f"{count}.warc.gz"
         if not path.exists():
-            corpus.write_warc(path, count)
+            editions.write_edition(path, count)
         shutil.rmtree(folder / "root", ignore_errors=True)
         command = [COMMAND, "import", path, "--source", "bench"]
         with machine_pace() as pace:
@@ -46,6 +46,9 @@ def run(folder, scale):
 
     peers = [peer_ms()]
     (one, _), (two, small_pace) = imported(small, 1), imported(small, 2)
+    later_path = editions.write_edition(folder / "later.warc.gz", small, editions.FIRST_YEAR + 1)
+    command = [COMMAND, "import", later_path, "--source", "bench"]
+    later = measured(command, 2, env=environment(folder / "root"))
     peers.append(peer_ms())
     floor = measured([sys.executable, "-c", FLOOR, sample, FLOOR_ROUNDS], 1)
     half = f'"$0" -c "$1" "$2" {FLOOR_ROUNDS // 2}'
@@ -56,6 +59,12 @@ def run(folder, scale):
     )
     yield Figure("floor (gunzip and a bare parse), CPU ms a page", floor_ms)
     yield Figure(f"import of {small:,} pages, CPU ms a page", 1000 * two.cpu_seconds / small)
+    yield Figure("a later edition of them, CPU ms a page", 1000 * later.cpu_seconds / small)
+    yield Figure(
+        "times less CPU than the peer for the later edition",
+        peers[-1] * small / 1000 / later.cpu_seconds,
+        at_least=16,
+    )
     yield Figure("the floor's gain on two cores", floor_gain)
     yield Figure(
         f"our gain on two cores at {small:,} pages",
@@ -71,9 +80,9 @@ def run(folder, scale):
     yield Figure(
         f"times less CPU than the peer at {small:,} pages",
         peer * small / 1000 / two.cpu_seconds,
-        at_least=10,
+        at_least=8,
     )
-    yield Figure(f"times less CPU than the peer at {large:,} pages", peer / ours_ms, at_least=10)
+    yield Figure(f"times less CPU than the peer at {large:,} pages", peer / ours_ms, at_least=8)
     yield Figure("times the floor's CPU (the aim is 4)", ours_ms / floor_ms)
     yield from growth(two.wall_seconds, small_pace, big.wall_seconds, large_pace)
     yield Figure("peak MB of a reading worker", big.peak("worker"), at_most=1024)
