@@ -27,13 +27,13 @@ JOIN (SELECT DISTINCT ON (reading_key) * FROM {readings} ORDER BY year DESC, sna
 USING (reading_key)
 """
 _COPIES = {
-    "readings": "FROM matched WHERE part = $part",
+    "readings": "FROM matched WHERE part = {part}",
     "links": """
         SELECT m.snapshot_id, l.target_url_group, l.in_content
-        FROM {links} l JOIN matched m ON m.earlier_id = l.snapshot_id WHERE part = $part""",
+        FROM {links} l JOIN matched m ON m.earlier_id = l.snapshot_id WHERE part = {part}""",
     "requisites": """
         SELECT url, surt, count(*) AS pages
-        FROM (SELECT unnest(requisites) AS url FROM matched WHERE part = $part)
+        FROM (SELECT unnest(requisites) AS url FROM matched WHERE part = {part})
         JOIN (SELECT DISTINCT url, surt FROM {requisites}) USING (url) GROUP BY ALL""",
 }
 
@@ -79,11 +79,11 @@ class Repeats:
             for name in noted:
                 for table, query in _COPIES.items():
                     with self._output(name, table) as file:
-                        file.write_query(cursor.execute(query.format(**scans), {"part": name}))
+                        file.write_query(cursor.sql(query.format(part=quote(name), **scans)))
             self._copy_snapshots(cursor, list(noted))
 
     def _copy_snapshots(self, cursor: duckdb.DuckDBPyConnection, names: list[str]) -> None:
-        matched = cursor.execute("SELECT * EXCLUDE (requisites) FROM matched").to_arrow_table()
+        matched = cursor.sql("SELECT * EXCLUDE (requisites) FROM matched").to_arrow_table()
         with ExitStack() as stack:
             files = {name: stack.enter_context(self._output(name, "snapshots")) for name in names}
             for batch in _batches(self._repeated_rows(matched)):
