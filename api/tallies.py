@@ -25,13 +25,13 @@ class Tallies:
         self._misses: Counter[tuple[int, str]] = Counter()
 
     def count_use(self, event: str) -> None:
-        if self._archive.settings.usage_metrics_enabled:
+        if self._archive.settings.usage_metrics_enabled and not self._archive.is_read_only:
             with self._lock:
                 self._usage[now().date(), event] += 1
 
     def count_miss(self, edition_id: int, url: str) -> None:
         with self._lock:
-            if len(self._misses) < _MAX_PENDING_MISSES:
+            if len(self._misses) < _MAX_PENDING_MISSES and not self._archive.is_read_only:
                 self._misses[edition_id, url] += 1
 
     def usage_since(self, first_day: date) -> Counter[tuple[date, str]]:

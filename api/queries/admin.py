@@ -190,6 +190,9 @@ class _Collector:
             "replica_up", "location", {name: row["state"] == "up" for name, row in states.items()}
         )
         yield _gauge("blocklist_valid", None, {"": not view.service.rule.blocklist().fault})
+        needs = view.service.upkeep.needs()
+        yield _gauge("derived_data_whole", None, {"": not needs.damaged()})
+        yield _gauge("upgrade_shards_left", None, {"": needs.shards_to_upgrade})
         stored = GaugeMetricFamily(
             f"{PREFIX}stored_files", "Sealed files as last checked.", labels=["location", "state"]
         )
