@@ -129,7 +129,7 @@ def _record(
             "change_id": change.change_id,
             # Whether the dates agree is settled in SQL.
             "silent_edit": not change.comparison.is_announcement,
-            "changes_wording": True,
+            "changes_wording": change.comparison.changes_wording,
         }
         return counts_of(change.comparison, page) | flags, list(
             quantity_rows(change.change_id, page)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 # An elided word, a word or a sign that bounds a figure. A hyphen between letters parts two words.
 WORD = r"(?:[cdjlmnstCDJLMNST]|\w*[qQ]u)['’](?=\w)|[^\W\d_]\w*(?:['’]\w+|(?:-\d+)+\w*)?|[<>≤≥+]"
 _ENTRY_WORD = re.compile(r"(?:[cdjlmnst]|\w*qu)'|[\w*]+(?:'[\w*]+|(?:-\d+)+\w*)?|[<>≤≥+]")
+# An entry that starts with this is an exception to its list.
+_EXCEPT = "!"
 _MAX_REMEMBERED_WORDS = 200_000
 
 
@@ -98,7 +100,7 @@ class Lexicon:
     def cues(self, words: Sequence[str]) -> Cues:
         """By list. Within a list the longest wording wins; a `neutral` one hides all that it covers."""
         found: Cues = {}
-        hidden_until = 0
+        hidden_until, has_exception = 0, False
         for start, candidates in enumerate(map(self._starting_with, words)):
             if not candidates or start < hidden_until:
                 continue
@@ -120,6 +122,10 @@ class Lexicon:
                     or (name == "opposites" and earlier[-1][1:3] == cue[1:3] and earlier[-1] != cue)
                 ):
                     earlier.append(cue)
+                    has_exception = has_exception or meaning[0] == _EXCEPT
+        if has_exception:
+            kept = {n: [c for c in cues if c.meaning[0] != _EXCEPT] for n, cues in found.items()}
+            return {name: cues for name, cues in kept.items() if cues}
         return found
 
     def lists_of(self, word: str) -> set[tuple[str, str, int]]:

@@ -92,8 +92,8 @@ def _row(ranked: RankedEdit) -> dict[str, Any]:
 
 
 def _pages_to_share(reason: str, phrase: tuple[str, str]) -> int | None:
-    # Counts on different pages go from 3 to 4 by chance, and sentences gain a "not".
-    if reason in ("count", "figure") or (reason == "reversed" and not all(phrase)):
+    # On different pages, counts and dates go from 3 to 4 by chance, and sentences gain a "not".
+    if reason in ("count", "figure", "date") or (reason == "reversed" and not all(phrase)):
         return None
     return _PAGES_FOR_ADVICE if reason in _OF_ADVICE else _PAGES_FOR_A_PHRASE
 

@@ -74,7 +74,7 @@ def _kind_of_span(sentence: Sentence, quantity: Quantity, counted: bool, names: 
             if "period" in sentence.cues and not _AVERAGES & {*sentence.keys}
             else "count"
         )
-    is_timed = sentence.advises or "limit" in names or "period" in names
+    is_timed = sentence.advises or sentence.states_a_rule or "limit" in names or "period" in names
     return "interval" if is_timed or sentence.is_about_health else "figure"
 
 

@@ -9,7 +9,7 @@ from healtharchive_assets.changes.comparison import Comparison, Edit
 from healtharchive_assets.changes.ranking import scans
 from healtharchive_assets.changes.ranking.figures import ChangedFigure
 from healtharchive_assets.changes.ranking.judging import Verdict, judge, reasons_among, verdict_for
-from healtharchive_assets.changes.ranking.passages import Passage, passages_of, place_of, rejoined
+from healtharchive_assets.changes.ranking.passages import Passage, passages_of, rejoined
 from healtharchive_assets.changes.ranking.quoting import Quote, excerpt
 from healtharchive_assets.changes.ranking.sentences import Place, lists_in, read_sentence
 from resources.news.lexicon import Lexicon, lexicon_with
@@ -102,8 +102,7 @@ class _Ranking:
                 and edit.kind not in ("notice", STRUCK)
                 and edit.operation != "moved"
             ):
-                place = place_of(edit, self.comparison)
-                yield from passages_of(position, edit, place, self.lexicon)
+                yield from passages_of(position, edit, self.comparison, self.lexicon)
 
     def _judge(self, passage: Passage) -> Verdict:
         before, after, place = passage.before, passage.after, passage.place

@@ -35,7 +35,25 @@ class Passage(NamedTuple):
         return self.after or self.before
 
 
-def place_of(edit: Edit, comparison: Comparison | None) -> Place:
+def passages_of(
+    position: int, edit: Edit, comparison: Comparison | None, lexicon: Lexicon
+) -> Iterator[Passage]:
+    if edit.kind not in (ROW, HEADER_ROW) or "\t" not in (edit.before or edit.after):
+        yield from _of_prose(
+            position, edit.before, edit.after, _place_of(edit, comparison), lexicon
+        )
+    elif cells := comparison and comparison.cells(edit.line):
+        for column, was, now in cells:
+            label = "" if edit.row_label in (was, now) else edit.row_label
+            yield from _of_prose(
+                position, was, now, Place(edit.section, label, column, True), lexicon
+            )
+    else:
+        place = Place(edit.section, ", ".join(edit.columns), is_row=True)
+        yield from _in_windows(position, edit.before, edit.after, place)
+
+
+def _place_of(edit: Edit, comparison: Comparison | None) -> Place:
     if edit.kind != "li" or comparison is None:
         return Place(edit.section)
     if edit.line.after is not None:
@@ -50,26 +68,6 @@ def _lead_of(blocks: Sequence[Block], index: int) -> str:
         if block.kind != "li":
             break
     return ""
-
-
-def passages_of(position: int, edit: Edit, place: Place, lexicon: Lexicon) -> Iterator[Passage]:
-    if edit.kind in (ROW, HEADER_ROW) and "\t" in (edit.before or edit.after):
-        return _of_row(position, edit, place, lexicon)
-    return _of_prose(position, edit.before, edit.after, place, lexicon)
-
-
-def _of_row(position: int, edit: Edit, place: Place, lexicon: Lexicon) -> Iterator[Passage]:
-    old, new = edit.before.split("\t"), edit.after.split("\t")
-    if len(old) != len(new):
-        headings = Place(place.section, ", ".join(edit.columns), is_row=True)
-        yield from _in_windows(position, edit.before, edit.after, headings)
-        return
-    columns = edit.columns if len(edit.columns) == len(new) else ("",) * len(new)
-    for was, now, column in zip(old, new, columns, strict=True):
-        if was != now:
-            label = "" if edit.row_label in (was, now) else edit.row_label
-            cell = Place(place.section, label, column, is_row=True)
-            yield from _of_prose(position, was, now, cell, lexicon)
 
 
 def _of_prose(

@@ -7,7 +7,7 @@ from healtharchive_assets.changes.ranking.sentences import Place, Revision
 
 _LENGTH = 220
 # A sentence of fewer words is quoted after its heading.
-_STANDS_ALONE = 5
+_STANDS_ALONE = 4
 
 
 class Quote(NamedTuple):

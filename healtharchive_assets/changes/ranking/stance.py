@@ -32,7 +32,7 @@ def stance_findings(revision: Revision) -> Iterator[Finding]:
         return
     if shift := _force_shift(revision):
         yield shift
-    elif swapped is not None:
+    if swapped is not None and (shift is None or shift.adjustment < LIKELY):
         yield Finding("reversed", -4, swapped)
     yield from _qualified(revision)
 
