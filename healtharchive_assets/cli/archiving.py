@@ -56,6 +56,28 @@ def archive(
     summaries.suggest_next_step()
 
 
+@commands.command(rich_help_panel=PANEL)
+def probe(
+    target: Annotated[
+        str, typer.Argument(metavar="SOURCE_OR_URL", help="A source's code, or a URL.")
+    ],
+) -> None:
+    """Try a site with each backend for a minute, and say what a crawl would meet."""
+    from healtharchive_assets.crawl import probe_report, probing
+    from resources.errors import UserError
+
+    opened = open_archive()
+    source, trials = probing.source_to_probe(opened, target), []
+    for trial in probing.probe(opened, source):
+        trials.append(trial)
+        for line in probe_report.describe_trial(trial):
+            result(line)
+    for line in probe_report.describe_site(source, trials):
+        result(line)
+    if not any(trial.captured for trial in trials):
+        raise UserError("No backend fetched a page. Check the address, or ask the site's owner.")
+
+
 @commands.command("import", rich_help_panel=PANEL)
 def import_archives(
     paths: Annotated[list[str], typer.Argument(help="WARC, ARC or WACZ files, folders or globs.")],

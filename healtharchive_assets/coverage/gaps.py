@@ -3,15 +3,19 @@
 from resources.archive import Archive
 from resources.ledger import misses
 from resources.ledger.editions import Edition
+from resources.web import urls
 
 
 def unfetched(archive: Archive, edition: Edition) -> list[str]:
+    """Missing and failed pages, and the scripts and data that captured pages lack."""
     generation = archive.lake.current()
     scan = generation.scan("coverage", generation.select(edition.source, edition.year))
     rows = generation.rows(
         f"SELECT url FROM {scan} WHERE outcome IN ('missing', 'failed') ORDER BY 1"
     )
-    return [row["url"] for row in rows]
+    # One that is taken down stands there without its address.
+    lacking = filter(None, map(urls.normalise, (edition.summary or {}).get("lacking", [])))
+    return list(dict.fromkeys([*(row["url"] for row in rows), *lacking]))
 
 
 def fillable_misses(archive: Archive, edition: Edition) -> list[str]:

@@ -1,6 +1,7 @@
 """The `coverage` table: the intended URLs of an edition, each with its outcome."""
 
 import json
+import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,11 +12,15 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
+from healtharchive_assets.coverage.imported_sitemaps import listed_pages
 from healtharchive_assets.crawl.leads import KNOWN_PAGES
 from healtharchive_assets.warcs.metadata import read_document
 from resources.archive import Archive
 from resources.catalogue.model import OUT_OF_SCOPE, Scope, Source
-from resources.crawlers.spec import OTHER_SHARD
+from resources.crawlers.discovery import DATA
+from resources.crawlers.frontier import TRAP
+from resources.crawlers.landings import scope_of
+from resources.crawlers.spec import DEPTH_LIMIT, OTHER_SHARD, PAGE_LIMIT, site_origins
 from resources.lake.generation import Generation
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
@@ -24,6 +29,10 @@ from resources.web import urls
 OUTCOMES = ("captured", "redirected", "gone", "failed", "excluded", "missing")
 _OUTCOMES_SQL = Path(__file__).with_name("outcomes.sql").read_text()
 _TOLD = pa.schema(dict.fromkeys(("url", "found_by", "outcome", "reason"), pa.string()))
+_SCANNED = ("snapshots", "captures", "links", "problems", "revisits")
+# What the crawlers left on purpose, and the scripts and data that they could not get.
+_CUT = pa.schema({"shard_id": pa.int64(), "url": pa.string(), "reason": pa.string()})
+_SCHEMAS = {"told": _TOLD, "embedded": _TOLD, "cut": _CUT, "unloaded": _TOLD}
 _INTENDED = """
 CREATE TEMP TABLE intended AS
 SELECT unnest($seeds::VARCHAR[]) AS url, 'seed' AS found_by
@@ -31,18 +40,30 @@ UNION ALL SELECT url, found_by FROM told
 UNION ALL SELECT normalized_url_group, 'previous' FROM ({known}) WHERE was_alive
 UNION ALL SELECT DISTINCT normalized_url_group, 'capture' FROM {snapshots}
     ANTI JOIN embedded ON normalized_url_group = embedded.url
-UNION ALL SELECT url, 'link' FROM (
-    SELECT DISTINCT target_url_group AS url FROM {links}
-    WHERE snapshot_id IN (SELECT snapshot_id FROM {snapshots} WHERE page_state = 'ok')
-    UNION SELECT redirect_url_group FROM {snapshots} WHERE redirect_url_group IS NOT NULL
-) WHERE split_part(url, '/', 3) IN $hosts
+-- A site is one under either scheme, with or without `www.`.
+UNION ALL SELECT CASE WHEN held.url IS NULL THEN own || named.url[length(origin) + 1:] ELSE held.url END,
+    found_by
+FROM (
+    SELECT url, 'sitemap' AS found_by FROM listed
+    UNION ALL SELECT url, 'link' FROM (
+        SELECT DISTINCT target_url_group AS url FROM {links}
+        WHERE snapshot_id IN (SELECT snapshot_id FROM {snapshots} WHERE page_state = 'ok')
+        UNION SELECT redirect_url_group FROM {snapshots} WHERE redirect_url_group IS NOT NULL
+    )
+) named
+JOIN (SELECT unnest($origins::VARCHAR[]) AS origin, unnest($own::VARCHAR[]) AS own)
+    ON origin = regexp_extract(named.url, '^[^/]*//[^/]*')
+LEFT JOIN (SELECT DISTINCT normalized_url_group AS url FROM {captures}) held ON held.url = named.url
 """
 # A join, because DuckDB cannot spill an UPDATE to disk.
 _EXPLAINED = """
 SELECT j.* REPLACE (coalesce(j.outcome, v.outcome) AS outcome, coalesce(v.reason, j.reason) AS reason)
 FROM judged j LEFT JOIN verdicts v ON v.number = j.rowid
 """
+_LIMITS = (PAGE_LIMIT, DEPTH_LIMIT)
+_SCRIPT = re.compile(r"[^?]*\.m?js(?:\?|$)")
 _UNFETCHED_REASONS = {
+    "sitemap": "in a sitemap, and not fetched",
     "previous": "in the previous edition, and not fetched for this one",
     "seed": "a seed that was not fetched",
 }
@@ -60,9 +81,12 @@ def build_outcomes(
     generation: Generation,
     cursor: duckdb.DuckDBPyConnection,
 ) -> int:
-    """Leaves the temporary table `outcomes`, sorted by URL, and returns the depth of its sections."""
+    """Leaves the temporary tables `outcomes` (sorted by URL), `cut` and `unloaded`.
+
+    Returns the depth of the sections.
+    """
     source, parts = archive.source(edition.source), generation.select(edition.source, edition.year)
-    scans = {t: generation.scan(t, parts) for t in ("snapshots", "captures", "links", "problems")}
+    scans = {t: generation.scan(t, parts) for t in _SCANNED}
     crawled = [shard for shard in edition_shards if shard.kind != "legacy-full-site"]
     own_seeds = [
         seed
@@ -71,20 +95,22 @@ def build_outcomes(
         for seed in s.config.get("seeds") or source.seeds
     ]
     seeds = own_seeds or source.seeds
-    scope = _scope(source, seeds, cursor, scans["snapshots"])
-    _load_told(archive, source, [shard for shard in crawled if shard.status == "indexed"], cursor)
-    hosts = [url.split("/")[2] for url in [*seeds, *scope.prefixes]]
+    landings = _load_told(archive, source, [s for s in crawled if s.status == "indexed"], cursor)
+    scope = _scope(scope_of(source.scope, [*source.seeds, *seeds], landings), cursor, scans)
+    origins = site_origins([*scope.prefixes, *seeds, *landings.values()])
+    _load_listed(archive, source, scope, origins, cursor, scans)
     cursor.execute(
         _INTENDED.format(known=KNOWN_PAGES, **scans),
         {
             "seeds": [urls.page_group(seed, source.drop_query) for seed in seeds],
-            "hosts": hosts or [""],
+            "origins": list(origins),
+            "own": list(origins.values()),
             "source": edition.source,
             "year": edition.year,
         },
     )
     cursor.execute(f"CREATE TEMP TABLE judged AS {_OUTCOMES_SQL.format(**scans)}")
-    cursor.execute("DROP TABLE intended; DROP TABLE told; DROP TABLE embedded")
+    cursor.execute("DROP TABLE intended; DROP TABLE told; DROP TABLE embedded; DROP TABLE listed")
     _explain_unfetched(cursor, scope)
     depth = _section_depth(cursor)
     cursor.execute(
@@ -94,16 +120,14 @@ def build_outcomes(
     return depth
 
 
-def _scope(
-    source: Source, seeds: list[str], cursor: duckdb.DuckDBPyConnection, snapshots: str
-) -> Scope:
+def _scope(scope: Scope, cursor: duckdb.DuckDBPyConnection, scans: dict[str, str]) -> Scope:
     """An import of a source with no scope is judged on the hosts that hold most of its pages."""
-    scope = source.effective_scope([*source.seeds, *seeds])
     if scope.prefixes or scope.include:
         return scope
     origins = cursor.execute(
-        f"""SELECT regexp_extract(normalized_url_group, '^[^/]*//[^/]*/') FROM {snapshots}
-        WHERE page_state = 'ok' GROUP BY 1 QUALIFY count(*) >= max(count(*)) OVER () / 10"""
+        f"""SELECT regexp_extract(normalized_url_group, '^[^/]*//[^/]*/') FROM {scans["snapshots"]}
+        WHERE page_state = 'ok' GROUP BY 1 QUALIFY count(*) >= max(count(*)) OVER () / 10
+        ORDER BY count(*), 1"""
     ).fetchall()
     return Scope.model_construct(
         prefixes=[row[0] for row in origins], include=[], exclude=scope.exclude
@@ -112,20 +136,57 @@ def _scope(
 
 def _load_told(
     archive: Archive, source: Source, crawled: list[Shard], cursor: duckdb.DuckDBPyConnection
-) -> None:
-    cursor.register("batch", _TOLD.empty_table())
-    cursor.execute("CREATE TEMP TABLE told AS FROM batch; CREATE TEMP TABLE embedded AS FROM batch")
+) -> dict[str, str]:
+    """Returns where the seeds landed."""
+    landings = {}
+    for table, schema in _SCHEMAS.items():
+        cursor.register("batch", schema.empty_table())
+        cursor.execute(f"CREATE TEMP TABLE {table} AS FROM batch")
     for shard in crawled:
         for lines in _batches(read_document(archive, shard, "outcomes")):
-            rows: dict[str, list[dict[str, Any]]] = {"told": [], "embedded": []}
+            rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
             for row in map(json.loads, lines):
+                landings |= {row["url"]: row["landing"]} if "landing" in row else {}
+                if _is_unloaded(row):
+                    rows["unloaded"].append(dict(row))
                 row.update(url=urls.page_group(row["url"], source.drop_query), found_by=row["via"])
-                # Until some shard takes it, a page that was handed over is a gap.
-                row["outcome"] = "missing" if row["reason"] == OTHER_SHARD else row["outcome"]
+                reason = row["reason"] or ""
+                if row["kind"] == "page" and (reason in _LIMITS or reason.startswith(TRAP)):
+                    rows["cut"].append({**row, "shard_id": shard.id})
+                # Until some shard takes it, a page that was handed over or capped is a gap.
+                row["outcome"] = "missing" if reason in (OTHER_SHARD, *_LIMITS) else row["outcome"]
                 rows["told" if row["kind"] == "page" else "embedded"].append(row)
             for table, found in rows.items():
-                cursor.register("batch", pa.Table.from_pylist(found, _TOLD))
+                cursor.register("batch", pa.Table.from_pylist(found, _SCHEMAS[table]))
                 cursor.execute(f"INSERT INTO {table} FROM batch")
+    return landings
+
+
+def _is_unloaded(row: dict[str, Any]) -> bool:
+    if row["kind"] == "page" or row["outcome"] not in ("failed", "missing", "excluded"):
+        return False
+    return row["via"] == DATA or _SCRIPT.match(row["url"]) is not None
+
+
+def _load_listed(
+    archive: Archive,
+    source: Source,
+    scope: Scope,
+    origins: dict[str, str],
+    cursor: duckdb.DuckDBPyConnection,
+    scans: dict[str, str],
+) -> None:
+    """A sitemap often covers more of its host than the source does."""
+
+    def belongs(url: str) -> bool:
+        origin = urls.origin_of(url)
+        return scope.refusal(origins.get(origin, origin) + url[len(origin) :]) != OUT_OF_SCOPE
+
+    cursor.execute("CREATE TEMP TABLE listed (url VARCHAR)")
+    for pages in listed_pages(archive.settings, cursor, scans):
+        groups = [urls.page_group(url, source.drop_query) for url in pages if belongs(url)]
+        cursor.register("batch", pa.table({"url": pa.array(groups, pa.string())}))
+        cursor.execute("INSERT INTO listed FROM batch")
 
 
 def _batches(pieces: Iterator[bytes]) -> Iterator[list[bytes]]:

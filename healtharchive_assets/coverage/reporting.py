@@ -1,6 +1,7 @@
 """An edition's coverage report: its figures, its files and its shards' reviews."""
 
 import json
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ import jinja2
 from healtharchive_assets.changes.computing import count_by_type
 from healtharchive_assets.coverage.listings import withhold_blocked, write_listings
 from healtharchive_assets.coverage.outcomes import OUTCOMES, build_outcomes, section_sql
+from healtharchive_assets.coverage.shortfalls import Examiner
 from healtharchive_assets.crawl.opening import open_fill
 from healtharchive_assets.history.dates import capture_dates, describe_dates
 from resources.access import blocklist
 from resources.access.redaction import redact_values
 from resources.archive import Archive
-from resources.campaign.readiness import edition_status, review_shard, sharp_fall
+from resources.campaign.readiness import Shortfall, edition_status, review_shard, sharp_fall
 from resources.crawlers.spec import OTHER_SHARD
 from resources.lake.generation import Generation, fetch_rows
 from resources.lake.tables import TableFile
@@ -53,6 +55,7 @@ def write_report(archive: Archive, edition: Edition) -> dict[str, Any]:
             summary = _figures(edition, generation, cursor, depth)
             blocked = takedowns.blocked_captures_sql()
             summary["leading"] = leading(generation, edition.source, edition.year, blocked)
+            summary |= _shortfalls(archive, edition, counted, generation, cursor, summary["pages"])
             summary |= redact_values(takedowns, summary)
             write_listings(edition, generation, cursor, folder)
         archive.lake.publish(draft)
@@ -226,12 +229,34 @@ def _review(
         for r in generation.rows(f"SELECT shard_id, count(*) AS n FROM {scan} GROUP BY 1")
     }
     gaps = summary["outcomes"]["missing"] + summary["outcomes"]["failed"]
-    reviewed = []
+    reviewed, shortfalls = [], [Shortfall(**each) for each in summary["caveats"]]
     for shard in shards.listing(archive.ledger, edition.source, edition.year):
         share = gaps / max(summary["intended"], 1)
-        review, reason = review_shard(shard, damage.get(shard.id, 0), share, archive.settings)
+        review, reason = review_shard(
+            shard, damage.get(shard.id, 0), share, archive.settings, shortfalls
+        )
         reviewed.append(lifecycle.review(archive.ledger, shard, review, reason))
     return reviewed
+
+
+def _shortfalls(
+    archive: Archive,
+    edition: Edition,
+    counted: list[Shard],
+    generation: Generation,
+    cursor: duckdb.DuckDBPyConnection,
+    pages: int,
+) -> dict[str, Any]:
+    indexed = [shard for shard in counted if shard.status == "indexed"]
+    scope, share = archive.source(edition.source).scope, archive.settings.review_failed_share
+    landed = {
+        seed: landing
+        for shard in indexed
+        for seed, landing in (shard.progress or {}).get("landings", {}).items()
+        if scope.refusal(seed)
+    }
+    examiner = Examiner(edition, indexed, generation, cursor, pages, share, landed)
+    return {"caveats": list(map(asdict, examiner.shortfalls())), "lacking": examiner.lacking_urls()}
 
 
 def _describe(shard: Shard) -> dict[str, Any]:
@@ -241,6 +266,7 @@ def _describe(shard: Shard) -> dict[str, Any]:
         "kind": shard.kind,
         "status": shard.status,
         "backend": shard.backend,
+        "ran_in": (shard.progress or {}).get("ran_in"),
         "stop_reason": shard.stop_reason,
         "snapshots": shard.indexed_pages,
         "acceptance": shard.acceptance,

@@ -7,11 +7,14 @@ from pydantic import ValidationError
 
 from resources.archive import Archive
 from resources.catalogue.model import ENTRIES_SOURCE, CrawlOptions
+from resources.crawlers import sitemaps
 from resources.crawlers.discovery import follow
 from resources.crawlers.frontier import Frontier, Lead
+from resources.crawlers.landings import scope_of
 from resources.crawlers.spec import CrawlSpec
 from resources.errors import UserError
 from resources.lake.generation import Generation, Parameters
+from resources.ledger import shards
 from resources.ledger.shards import Shard
 from resources.web import urls
 
@@ -56,10 +59,24 @@ def build_spec(archive: Archive, shard: Shard) -> CrawlSpec:
             f"The source {source.code} has no seeds. Add `seeds = [...]` to {archive.sources_path}."
         )
     is_fill = shard.kind == "fallback-fill"
+    siblings = shards.listing(archive.ledger, shard.source, shard.year)
+    # Where its own seeds land, a crawl finds out for itself.
+    landings = {
+        seed: landing
+        for each in siblings
+        for seed, landing in (each.progress or {}).get("landings", {}).items()
+        if is_fill or seed not in seeds
+    }
+    # A fill's seeds are gaps, which name its hosts and do not widen its scope.
+    crawled = [each for each in siblings if is_fill and each.kind != "fallback-fill"]
+    known = [*source.seeds, *(seed for each in crawled for seed in each.config.get("seeds") or [])]
     return CrawlSpec(
         shard=shard.key,
         seeds=seeds,
-        scope=source.effective_scope([*source.seeds, *seeds]),
+        scope=scope_of(source.scope, known if is_fill and known else known + seeds, landings),
+        declared_scope=source.scope,
+        source_seeds=known,
+        landings=landings,
         options=crawl_options(source.crawl, config.get("options", {})),
         own_prefixes=config.get("prefixes", [""]),
         other_prefixes=config.get("other_prefixes", []),
@@ -81,9 +98,8 @@ def prime(archive: Archive, shard: Shard, spec: CrawlSpec, frontier: Frontier) -
     else:
         for seed in spec.seeds:
             frontier.add(Lead(seed, "page", "seed"))
-        for seed in spec.seeds:
-            for folder in (urls.origin_of(seed) + "/", urls.folder_of(seed)):
-                frontier.add(Lead(folder + "sitemap.xml", "sitemap", "guess"))
+        for url in sitemaps.guesses(spec.seeds):
+            frontier.add(Lead(url, "sitemap", "guess"))
         for _, recorded, _ in _stream(generation, KNOWN_PAGES + " ORDER BY 1", edition):
             if (url := urls.normalise(recorded)) and spec.on_site(url):
                 _recheck(spec, frontier, urls.without_noise(url))

@@ -16,8 +16,15 @@ from healtharchive_assets.history.running import fetch_history
 from resources.archive import Archive, Report, no_report
 from resources.crawlers.backend import Job
 from resources.crawlers.containers import ENGINE_ERRORS, remove_survivor
-from resources.crawlers.frontier import Frontier
-from resources.crawlers.spec import CRAWLER_LOCK, PREVIEW_FOLDER, SPEC_FILE, CrawlSpec
+from resources.crawlers.frontier import TRAP, Frontier
+from resources.crawlers.spec import (
+    CRAWLER_LOCK,
+    DEPTH_LIMIT,
+    PAGE_LIMIT,
+    PREVIEW_FOLDER,
+    SPEC_FILE,
+    CrawlSpec,
+)
 from resources.errors import BusyError, UserError
 from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import Claim, claim, live_claims
@@ -48,15 +55,21 @@ def finish_as_it_is(archive: Archive, shard: Shard, stop_reason: str) -> Shard:
     work.mkdir(exist_ok=True)
     with Frontier(work) as frontier:
         frontier.write_outcomes()
-        counts = frontier.counts()
+        counts, landings = frontier.counts(), frontier.notes("landing")
+        cut = next(filter(None, map(_cut_short_by, frontier.reasons("page", "excluded"))), None)
     for picture in sorted((work / PREVIEW_FOLDER).glob("*.jpg")):
         keep_preview(archive, shard, picture.read_bytes(), int(picture.stem))
     shutil.rmtree(work / PREVIEW_FOLDER, ignore_errors=True)
     editions.mark_stale(archive.ledger, shard.source, shard.year, ["coverage_report"])
-    lifecycle.note_progress(archive.ledger, shard, {**(shard.progress or {}), **counts})
+    progress = {**(shard.progress or {}), **counts, **({"landings": landings} if landings else {})}
+    lifecycle.note_progress(archive.ledger, shard, progress)
     return lifecycle.complete(
-        archive.ledger, shard, "page limit" if counts["limited"] else stop_reason
+        archive.ledger, shard, PAGE_LIMIT if counts["limited"] else cut or stop_reason
     )
+
+
+def _cut_short_by(reason: str) -> str | None:
+    return "trap" if reason.startswith(TRAP) else reason if reason == DEPTH_LIMIT else None
 
 
 def keep_preview(archive: Archive, shard: Shard, picture: bytes, seed_number: int) -> None:

@@ -1,5 +1,7 @@
 """Whether a shard can be accepted without a person, and what status that gives its edition."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from resources.ledger.shards import Shard
@@ -7,22 +9,53 @@ from resources.settings import Settings
 from resources.text.plain_text import counted
 
 
+@dataclass(frozen=True)
+class Shortfall:
+    kind: str
+    reason: str
+    next_step: str
+    # None if it is the whole edition's.
+    shard_id: int | None = None
+    needs_review: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.reason}. {self.next_step}"
+
+
+def caveats_of(summary: dict[str, Any]) -> list[str]:
+    return [str(Shortfall(**each)) for each in summary.get("caveats", [])]
+
+
 def review_shard(
-    shard: Shard, damage: int, gap_share: float, settings: Settings
+    shard: Shard,
+    damage: int,
+    gap_share: float,
+    settings: Settings,
+    shortfalls: Sequence[Shortfall] = (),
 ) -> tuple[str, str | None]:
     """The shard's acceptance as the report sees it, and the reason for any but `accepted`."""
     if shard.status == "failed" or (shard.status == "index_failed" and shard.retry_at is None):
         return "needs_review", shard.error
     if shard.status != "indexed":
         return "pending", None
+    for shortfall in shortfalls:
+        if shortfall.needs_review and shortfall.shard_id == shard.id:
+            return "needs_review", str(shortfall)
     progress = shard.progress or {}
     failed, tried = progress.get("failed", 0), progress.get("done", 0) + progress.get("failed", 0)
     if failed > settings.review_failed_share * tried:
         return "needs_review", f"{failed:,} of {tried:,} URLs failed"
-    if progress.get("queued") or shard.stop_reason not in ("complete", "imported"):
+    # What a limit left is a shortfall, until other shards have fetched it.
+    is_whole = shard.stop_reason in ("complete", "imported", "depth limit") or (
+        shard.stop_reason == "page limit" and progress.get("limited")
+    )
+    if progress.get("queued") or not is_whole:
         return "needs_review", f"the crawl stopped early ({shard.stop_reason})"
     if damage:
         return "needs_review", f"{counted(damage, 'record')} could not be read whole"
+    for shortfall in shortfalls:
+        if shortfall.needs_review and shortfall.shard_id is None:
+            return "needs_review", str(shortfall)
     if gap_share > settings.review_failed_share:
         return "pending", f"{gap_share:.0%} of the edition's intended URLs are missing or failed"
     return "accepted", None

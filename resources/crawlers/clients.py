@@ -11,7 +11,6 @@ from yarl import URL
 
 from resources.crawlers.spec import CrawlSpec
 from resources.warc.writer import Exchange
-from resources.web import urls
 from resources.web.addresses import beyond_the_site
 from resources.web.fetching import Fetcher, Request
 
@@ -100,8 +99,7 @@ class PlainClient(AsyncExitStack):
         if render:
             headers = {"accept": _ACCEPT_PAGE, "upgrade-insecure-requests": "1"}
         else:
-            # Some servers keep their pictures from whoever does not come from the site.
-            headers = {"referer": urls.origin_of(self._spec.seeds[-1]) + "/"}
+            headers = {"referer": self._spec.referer}
         headers |= {name.lower(): value for name, value in request.headers.items()}
         if is_own:
             headers |= {name.lower(): v for name, v in self._spec.options.headers.items()}

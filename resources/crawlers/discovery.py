@@ -9,7 +9,7 @@ from selectolax.lexbor import LexborHTMLParser
 
 from resources.catalogue.model import OUT_OF_SCOPE
 from resources.crawlers import toolkit
-from resources.crawlers.frontier import Frontier, Lead
+from resources.crawlers.frontier import TRAP, Frontier, Lead
 from resources.crawlers.linked_files import has_document_ending, may_be_file
 from resources.crawlers.sitemaps import sitemap_leads
 from resources.crawlers.spec import DEPTH_LIMIT, CrawlSpec
@@ -26,7 +26,6 @@ from resources.warc.payload import LimitError, Message, decode_body
 from resources.web import urls
 
 MAX_REDIRECTS = 20
-REPEATING_PATH = "the path repeats itself"
 # How a script's data is found, as against a picture or a stylesheet.
 DATA = "data"
 HTML_TYPES = (None, "text/html", "application/xhtml+xml")
@@ -53,7 +52,7 @@ Reference = tuple[str, str]  # A kind, and a URL as it was written.
 
 def follow(spec: CrawlSpec, frontier: Frontier, lead: Lead) -> None:
     """Put a lead in the frontier, queued or refused. Links to other sites are not recorded."""
-    if spec.seeds_only and (lead.kind, lead.via) != ("page", "redirect"):
+    if spec.is_trial and lead.kind == "requisite":
         return
     if lead.kind in ("page", "file"):
         _follow_link(spec, frontier, lead._replace(kind="page") if lead.kind == "file" else lead)
@@ -80,6 +79,8 @@ def _follow_link(spec: CrawlSpec, frontier: Frontier, lead: Lead) -> None:
 
 
 def _may_be_own_file(spec: CrawlSpec, lead: Lead) -> bool:
+    if spec.is_trial:
+        return False
     if spec.on_site(lead.url):
         return lead.via != "sitemap" and may_be_file(lead.url)
     # A download often redirects to a file store.
@@ -94,7 +95,7 @@ def _absurdity(lead: Lead) -> str | None:
     if lead.url.count("/") > 8:
         segments = Counter(filter(None, lead.url.partition("?")[0].split("/")))
         if segments.most_common(1)[0][1] > 4:
-            return REPEATING_PATH
+            return f"{TRAP}{'/'.join(lead.url.split('/')[:4])}/*, whose path repeats itself"
     return None
 
 

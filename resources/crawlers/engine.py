@@ -51,7 +51,7 @@ class Crawl:
         self._active = self._pages_in_flight = self._seeds_in_flight = self._errors = 0
         # The URLs that have failed in this run, each with the cookies that it was given.
         self._troubled: dict[str, Cookies] = {}
-        self._seed_cookies = Cookies()
+        self._seed_cookies, self._told_pause = Cookies(), 0.0
         self._last_good: Lead | None = None
         self._changed = asyncio.Event()
         self.stopping = asyncio.Event()
@@ -77,6 +77,9 @@ class Crawl:
         queued = self._frontier.queue_length() + self._active
         progress = {**self._recorder.counts, "queued": queued, "errors": self._errors}
         self._tell({"progress": progress})
+        if (until := self._hosts.paused_until) > max(self._told_pause, time.time() + 1):
+            self._told_pause = until
+            self._tell({"pause_seconds": round(until - time.time())})
 
     async def _work(self) -> None:
         while not self.stopping.is_set():
@@ -131,6 +134,8 @@ class Crawl:
             return trap
         while options.max_pages and counts["pages"] + self._pages_in_flight >= options.max_pages:
             if counts["pages"] >= options.max_pages:
+                if self._hosts.of(lead.url).is_known_to_forbid(lead.url):
+                    return ROBOTS
                 return PAGE_LIMIT if lead.kind == "page" else OUT_OF_SCOPE
             # A page in flight may yet turn out to be a redirect, and give its place back.
             await self._next_change()
@@ -157,7 +162,9 @@ class Crawl:
         if await self._is_put_off(lead, hops[-1 if is_one else 0], attempt, cookies):
             return None
         if lead.via == "seed":
-            self._note_seed(hops, cookies, time.monotonic() - began)
+            self._note_seed(hops, cookies)
+        if self._spec.is_trial and lead.kind == "page":
+            self._frontier.set_note(f"seconds {lead.url}", (time.monotonic() - began) / len(hops))
         if lead.kind == "file" and hops[-1].exchange.status >= 429 and lead.via != "previous":
             return self._recorder.finish(lead, "excluded", OUT_OF_SCOPE)
         return self._store_as_one(hops) if is_one else self._store_each(hops)
@@ -188,10 +195,9 @@ class Crawl:
                 hop.lead = waiting
                 self._recorder.store(hop)
 
-    def _note_seed(self, hops: list[Hop], cookies: Cookies, seconds: float) -> None:
+    def _note_seed(self, hops: list[Hop], cookies: Cookies) -> None:
         seed, last = hops[0].lead.url, hops[-1]
         self._seed_cookies = Cookies(self._seed_cookies, cookies)
-        self._frontier.set_note(f"seconds {seed}", seconds / len(hops))
         if last.lead.url != seed and last.exchange.status == 200 and not last.is_blocked:
             self._spec.land(seed, last.lead.url)
             self._frontier.set_note(f"landing {seed}", last.lead.url)

@@ -151,6 +151,12 @@ class Frontier:
         row = self._db.execute("SELECT state FROM urls WHERE url = ?", (url,)).fetchone()
         return str(row[0]) if row else None
 
+    def describe(self, url: str) -> str:
+        query = "SELECT state, reason FROM urls WHERE url = ?"
+        state, reason = self._db.execute(query, (url,)).fetchone()
+        state = "not fetched" if state in ("queued", "active") else state
+        return f"{state} ({reason})" if reason else str(state)
+
     def has_queue(self) -> bool:
         return bool(
             self._db.execute("SELECT 1 FROM urls WHERE state = 'queued' LIMIT 1").fetchone()
@@ -189,13 +195,6 @@ class Frontier:
         order = " ORDER BY state = 'redirected', id LIMIT 1"
         url, state, reason, status = self._db.execute(query + order).fetchone()
         return f"{url}: {reason or (f'HTTP {status}' if status else state)}"
-
-    def requeue_unanswered(self) -> None:
-        """Pages that failed with no answer at all, which another client may get."""
-        self._db.execute(
-            "UPDATE urls SET state = 'queued', attempts = 0, not_before = 0 "
-            "WHERE state = 'failed' AND status IS NULL AND kind = 'page'"
-        )
 
     def requeue(self, *states: str) -> None:
         """Give the URLs that ended in these states a fresh set of attempts."""
@@ -252,7 +251,13 @@ class Frontier:
         ).fetchone()
         return row and Original(*row)
 
+    def reasons(self, kind: str, state: str) -> dict[str, int]:
+        """How many URLs of this kind ended in this state, by reason; the commonest first."""
+        query = "SELECT reason, count(*) FROM urls WHERE kind = ? AND state = ? GROUP BY 1"
+        return dict(self._db.execute(query + " ORDER BY 2 DESC", (kind, state)))
+
     def write_outcomes(self) -> None:
+        landings = self.notes("landing")
         rows = self._db.execute(
             "SELECT url, kind, via, state, reason, status FROM urls "
             "WHERE kind <> 'sitemap' AND state <> 'held' ORDER BY id"
@@ -267,4 +272,5 @@ class Frontier:
                 if state in ("queued", "active"):
                     state, reason = "missing", reason or "the crawl ended before reaching it"
                 outcome = {"outcome": state, "reason": reason, "status": status}
+                outcome |= {"landing": landings[url]} if url in landings else {}
                 file.write(json.dumps({"url": url, "kind": kind, "via": via, **outcome}) + "\n")

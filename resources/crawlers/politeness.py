@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 
 from protego import Protego
 
@@ -28,17 +29,22 @@ _MAX_ROBOTS_REDIRECTS = 5
 _ROBOTS_LIFE_SECONDS = 24 * 3600
 
 
+class Robots(NamedTuple):
+    status: int
+    rules: Protego
+
+
 class RobotsUnavailableError(FetchError):
     def __init__(self, status: int, wait_seconds: float) -> None:
         super().__init__(f"robots.txt answers HTTP {status}")
-        self.wait_seconds = wait_seconds
+        self.status, self.wait_seconds = status, wait_seconds
 
 
 async def read_robots(fetcher: Fetcher, origin: str) -> Protego:
-    return await _read_rules(fetcher.send, origin)
+    return (await _read_rules(fetcher.send, origin)).rules
 
 
-async def read_robots_with(client: Client, origin: str) -> Protego:
+async def read_robots_with(client: Client, origin: str) -> Robots:
     cookies = Cookies()
 
     async def send(request: Request) -> Exchange:
@@ -49,7 +55,7 @@ async def read_robots_with(client: Client, origin: str) -> Protego:
     return await _read_rules(send, origin)
 
 
-async def _read_rules(send: Callable[[Request], Awaitable[Exchange]], origin: str) -> Protego:
+async def _read_rules(send: Callable[[Request], Awaitable[Exchange]], origin: str) -> Robots:
     """A file that is too large is obeyed as far as it is read, as RFC 9309 asks."""
     url = f"{origin}/robots.txt"
     for _ in range(_MAX_ROBOTS_REDIRECTS + 1):
@@ -65,7 +71,7 @@ async def _read_rules(send: Callable[[Request], Awaitable[Exchange]], origin: st
         body = b""
     if max(len(body), answer.size) >= _MAX_ROBOTS_BYTES:
         body = body[:_MAX_ROBOTS_BYTES].rpartition(b"\n")[0]
-    return Protego.parse(decode_text(body))
+    return Robots(answer.status, Protego.parse(decode_text(body)))
 
 
 class Host:
@@ -78,7 +84,7 @@ class Host:
         self._asking, self._queue = asyncio.Lock(), asyncio.Lock()
         self._last_request = 0.0
         # Kept on disk, so that a restart does not cut a Retry-After short.
-        self._paused_until = float(frontier.note(f"pause {origin}") or 0)
+        self.paused_until = float(frontier.note(f"pause {origin}") or 0)
 
     async def allows(self, url: str, client: Client) -> bool:
         """Raises FetchError while robots.txt cannot be had: RFC 9309 forbids guessing."""
@@ -98,26 +104,30 @@ class Host:
             self._last_request = time.time()
 
     def pause(self, seconds: float) -> None:
-        self._paused_until = max(self._paused_until, time.time() + seconds)
-        self._frontier.set_note(f"pause {self._origin}", self._paused_until)
+        self.paused_until = max(self.paused_until, time.time() + seconds)
+        self._frontier.set_note(f"pause {self._origin}", self.paused_until)
 
     def _next_turn(self) -> float:
-        return max(self._last_request + self._delay_seconds, self._paused_until)
+        return max(self._last_request + self._delay_seconds, self.paused_until)
 
     async def _read_robots(self, client: Client) -> Protego:
         await self.wait_turn()
         try:
-            return await read_robots_with(client, self._origin)
+            status, rules = await read_robots_with(client, self._origin)
         except RobotsUnavailableError as error:
+            self._frontier.set_note(f"robots {self._origin}", error.status)
             self.pause(error.wait_seconds)
             if self._spec.options.obey_robots:
                 raise
             return Protego.parse("")
+        self._frontier.set_note(f"robots {self._origin}", status)
+        return rules
 
     def _adopt(self, rules: Protego) -> None:
         self._rules, self._rules_expire = rules, time.time() + _ROBOTS_LIFE_SECONDS
         asked = rules.crawl_delay(self._agent) if self._spec.options.obey_robots else None
         self._delay_seconds = max(self._spec.options.delay_seconds, asked or 0)
+        self._frontier.set_note(f"delay {self._origin}", self._delay_seconds)
         for listed in rules.sitemaps if self._spec.read_sitemaps else ():
             if url := urls.normalise(listed, self._origin + "/"):
                 follow(self._spec, self._frontier, Lead(url, "sitemap", "robots"))
@@ -127,6 +137,10 @@ class Hosts:
     def __init__(self, spec: CrawlSpec, frontier: Frontier) -> None:
         self._spec, self._frontier = spec, frontier
         self._known: dict[str, Host] = {}
+
+    @property
+    def paused_until(self) -> float:
+        return max((host.paused_until for host in self._known.values()), default=0)
 
     def of(self, url: str) -> Host:
         origin = urls.origin_of(url)

@@ -103,7 +103,11 @@ class Recorder:
         if not has_leads(hop.lead, message := message_of(hop.exchange)):
             return []
         hop.exchange.body.seek(0)
-        return list(leads_in(hop.lead, message, hop.exchange.body.read(MAX_DECODED_BYTES)))
+        leads = list(leads_in(hop.lead, message, hop.exchange.body.read(MAX_DECODED_BYTES)))
+        if self._spec.is_trial and hop.lead.kind == "sitemap":
+            own = sum(e.kind == "page" and not self._spec.page_refusal(e.url) for e in leads)
+            self._frontier.set_note(f"listed {hop.lead.url}", own)
+        return leads
 
     def _write_posts(self, rendering: Rendering) -> None:
         for exchange in rendering.loaded:

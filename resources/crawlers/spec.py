@@ -49,8 +49,8 @@ class CrawlSpec(BaseModel):
     declared_scope: Scope | None = None
     source_seeds: list[str] = []
     landings: dict[str, str] = {}
-    # A trial, which fetches the seeds and follows nothing.
-    seeds_only: bool = False
+    # A trial asks for pages and sitemaps only.
+    is_trial: bool = False
 
     @cached_property
     def hosts(self) -> frozenset[str]:
@@ -68,6 +68,11 @@ class CrawlSpec(BaseModel):
     @property
     def reach(self) -> Reach:
         return reach_of_site(*map(urls.host_of, self.seeds))
+
+    @property
+    def referer(self) -> str:
+        """Some servers keep their pictures from whoever does not come from the site."""
+        return urls.origin_of(self.seeds[-1]) + "/"
 
     def on_site(self, url: str) -> bool:
         return urls.origin_of(url) in self.origins

@@ -4,7 +4,7 @@ import asyncio
 import base64
 from collections.abc import Awaitable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from http.client import responses
 from pathlib import Path
@@ -18,6 +18,7 @@ from resources.crawlers.frontier import Frontier
 from resources.crawlers.politeness import Hosts
 from resources.crawlers.settling import Settler
 from resources.crawlers.spec import PREVIEW_FOLDER, CrawlSpec
+from resources.crawlers.true_heads import TrueHeads
 from resources.warc.writer import RENAMED_PREFIX, Exchange
 from resources.web import urls
 from resources.web.addresses import beyond_the_site
@@ -38,6 +39,12 @@ Paused = dict[str, Any]
 _UNTRUE_HEADERS = ("content-encoding", "transfer-encoding", "content-length")
 _FILLS_THE_PAGE = ("Script", "XHR", "Fetch")
 _NEVER_KEPT = ("Ping", "CSPViolationReport", "Preflight", "EventSource")
+_CHROMIUMS_SCRUPLES = (
+    "ERR_UNSAFE_PORT",
+    "ERR_INVALID_",
+    "ERR_RESPONSE_HEADERS_",
+    "ERR_CONTENT_DEC",
+)
 _PIECE_BYTES = 2**20
 
 
@@ -59,6 +66,7 @@ class Tab:
         self._head: asyncio.Future[Paused | None] = asyncio.Future()
         self._rendering = Rendering()
         self._origins: set[str] = set()
+        self._true_heads = TrueHeads(session)
         # Until it has shown a page or an error, it can fetch one file after another.
         self.is_spent = False
 
@@ -71,6 +79,7 @@ class Tab:
         session.on("Fetch.requestPaused", tab._on_paused)
         stages = [{"requestStage": stage} for stage in ("Request", "Response")]
         await session.send("Fetch.enable", {"patterns": stages})
+        await tab._true_heads.start()
         return tab
 
     async def close(self) -> None:
@@ -81,9 +90,14 @@ class Tab:
         await self._page.close()
 
     async def load(self, request: Request, render: ShouldRender | None) -> Answer | None:
-        """None if the browser will not ask for the URL as it is spelt."""
+        """None if the browser will not ask for the URL as it is spelt, or read its answer."""
         self._request, self._head, self.is_spent = request, asyncio.Future(), True
-        going = asyncio.create_task(self._page.goto(request.url, wait_until="commit", timeout=0))
+        referer = None if render else self._spec.referer
+        if not render:
+            self._request = replace(request, headers={"Accept": "*/*"} | request.headers)
+        going = asyncio.create_task(
+            self._page.goto(request.url, wait_until="commit", timeout=0, referer=referer)
+        )
         try:
             waits = [going, self._head]
             await self._in_time(asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED))
@@ -91,6 +105,7 @@ class Tab:
                 await going
             if not self._head.done() or (paused := self._head.result()) is None:
                 return None
+            await self._true_heads.mend(paused)
             exchange = self._exchange(request.url, paused)
             has_body = request.wants_body(exchange) and not 300 <= exchange.status < 400
             if has_body and render and _is_page(exchange):
@@ -106,7 +121,7 @@ class Tab:
             self.is_spent = False
             return Answer(exchange)
         except Error as error:
-            if "ERR_UNSAFE_PORT" in error.message or "ERR_INVALID_" in error.message:
+            if any(code in error.message for code in _CHROMIUMS_SCRUPLES):
                 return None
             raise
         finally:
@@ -127,6 +142,7 @@ class Tab:
         with suppress(Error, TimeoutError):
             async with asyncio.timeout(settler.longest_seconds):
                 await going
+                await self._true_heads.stop()
                 await settler.settle()
                 if spec.screenshots and url in spec.seeds:
                     path = self._surroundings.work / PREVIEW_FOLDER / f"{spec.seeds.index(url)}.jpg"

@@ -43,6 +43,10 @@ class RefusedAddressError(FetchError):
     """The address is one that this fetch may not reach."""
 
 
+class UnreachableError(FetchError):
+    """No connection was made, so no other client would do better."""
+
+
 class TooLargeError(FetchError):
     """The body is larger than the limit."""
 
@@ -156,7 +160,8 @@ class Fetcher:
             raise CertificateError(error.host, fault) from None
         except aiohttp.ClientConnectorError as error:
             peer = f"the proxy {error.host}" if proxy and error.host == URL(proxy).host else None
-            raise FetchError(f"cannot connect to {peer or error.host}: {_cause(error)}") from None
+            kind = FetchError if isinstance(error, aiohttp.ClientSSLError) else UnreachableError
+            raise kind(f"cannot connect to {peer or error.host}: {_cause(error)}") from None
         except aiohttp.ClientHttpProxyError as error:
             raise FetchError(f"the proxy answers HTTP {error.status}") from None
         except (aiohttp.ClientError, ValueError) as error:

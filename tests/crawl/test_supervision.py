@@ -134,6 +134,21 @@ def test_without_docker_it_says_so_and_falls_back(archive, site, monkeypatch):
     assert "Skipping the browsertrix backend: no Docker engine answers." in said
 
 
+def test_a_backend_that_fetches_no_page_is_given_up_after_two_tries(root, site):
+    archive, said = new_archive(root, chromium_path=parts.program("false")), []
+    site.routes = numbered(1)
+    shard = crawl(archive, site.url, said=said, backend="browser", max_restarts=30)
+    assert (shard.backend, shard.indexed_pages) == ("http", 2)
+    assert sum("; restart" in line for line in said) == 1
+    assert any("no page in two tries (Chromium did not start" in line for line in said)
+
+
+def test_the_built_in_sources_begin_with_the_browser(archive):
+    for code in ("hc", "phac", "cihr"):
+        options = archive.source(code).crawl
+        assert [options.backend, *options.fallbacks] == ["browser", "browsertrix", "http"]
+
+
 def test_cleaning_up_never_removes_the_only_copy_of_a_warc(archive, site):
     site.routes = numbered(1)
     shard = crawl(archive, site.url)

@@ -41,7 +41,7 @@ def test_a_user_overrides_a_built_in_source_key_by_key(tmp_path):
     source = loaded(tmp_path, "[sources.hc.crawl]\nworkers = 7\n")["hc"]
     assert (source.crawl.workers, source.crawl.backend, source.name_fr) == (
         7,
-        "browsertrix",
+        "browser",
         "Santé Canada",
     )
 

@@ -152,7 +152,7 @@ def test_limits(archive, site, limit, captured, reason):
     }
     crawl(archive, site.url, **limit)
     found = list(outcomes(archive, site).values())
-    assert found.count("captured") == captured and set(found) == {"captured", f"excluded: {reason}"}
+    assert found.count("captured") == captured and set(found) == {"captured", f"missing: {reason}"}
 
 
 def test_a_page_limit_ends_a_crawl_whose_sitemap_lists_thousands(archive, site):
@@ -169,7 +169,7 @@ def test_a_page_limit_ends_a_crawl_whose_sitemap_lists_thousands(archive, site):
     crawl(archive, site.url, max_pages=5, stall_seconds=30, max_restarts=0, grace_seconds=1)
     assert Counter(outcomes(archive, site).values()) == {
         "captured": 5,
-        "excluded: page limit": 4996,
+        "missing: page limit": 4996,
     }
 
 
