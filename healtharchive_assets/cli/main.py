@@ -21,6 +21,7 @@ from healtharchive_assets.cli import (
     preservation,
     serving,
     takedowns,
+    watches,
 )
 from healtharchive_assets.cli.console import complain
 from resources.errors import UserError
@@ -46,6 +47,7 @@ for module in (
 ):
     app.add_typer(module.commands)
 for name, group in (
+    ("watch", watches.commands),
     ("entries", entries.manage),
     ("takedown", takedowns.commands),
     ("users", accounts.users),

@@ -8,7 +8,10 @@ import sys
 
 from tests.support.parts import PROJECT
 
-NAMES = ("ingest", "documents", "changes", "search", "crawl", "replay", "verify")
+NAMES = (
+    *("ingest", "documents", "truth", "changes", "digest", "search"),
+    *("crawl", "watches", "replay", "verify"),
+)
 
 parser = argparse.ArgumentParser()
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; default: all")

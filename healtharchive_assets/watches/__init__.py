@@ -1,0 +1,1 @@
+"""Pages, folders and terms that are watched between editions."""
