@@ -227,3 +227,68 @@ entries = sa.Table(
 )
 
 entry_topics = sa.Table("entry_topics", metadata, _key("entry_id"), _key("topic"))
+
+watches = sa.Table(
+    "watches",
+    metadata,
+    _key("id"),
+    _required("kind"),
+    _required("subject"),
+    _optional("source"),
+    _optional("owner"),
+    _required("visibility"),
+    _required("is_guarded", sa.Boolean),
+    _required("is_operators", sa.Boolean),
+    _required("every_seconds", sa.Integer),
+    _required("least_importance", sa.Integer),
+    _required("notify", sa.JSON),
+    _required("after_snapshot_id", sa.BigInteger),
+    _required("created_at", UtcTime),
+    _optional("due_at", UtcTime),
+    _optional("checked_at", UtcTime),
+    _optional("examined"),
+    _optional("fault"),
+)
+
+watched_pages = sa.Table(
+    "watched_pages",
+    metadata,
+    _key("key"),
+    _required("audience", index=True),
+    _required("url"),
+    _optional("snapshot_id", sa.BigInteger),
+    _optional("redirects_to"),
+    _optional("etag"),
+    _optional("last_modified"),
+    _optional("digest"),
+    _required("failures", sa.Integer),
+)
+
+watch_events = sa.Table(
+    "watch_events",
+    metadata,
+    _key("id"),
+    _optional("source"),
+    _required("is_public", sa.Boolean),
+    _required("url"),
+    _optional("title"),
+    _required("change_type"),
+    _optional("from_snapshot_id", sa.BigInteger),
+    _optional("to_snapshot_id", sa.BigInteger),
+    _optional("moved_to"),
+    _required("summary"),
+    _required("summary_fr"),
+    _required("importance", sa.Integer),
+    _required("reasons", sa.JSON),
+    _required("happened_at", UtcTime, index=True),
+)
+
+watch_hits = sa.Table(
+    "watch_hits",
+    metadata,
+    _key("watch_id"),
+    _key("event_id"),
+    _required("sent_to", sa.JSON),
+    _optional("send_at", UtcTime),
+    sa.Index("ix_watch_hits_send_at", "send_at"),
+)
