@@ -7,6 +7,7 @@ from healtharchive_assets.changes.comparison import version_lines
 from healtharchive_assets.changes.learning import Difference
 from healtharchive_assets.changes.pictures import Digests, by_their_bytes
 from healtharchive_assets.changes.relocation import carried_over
+from healtharchive_assets.changes.template import site_names
 from resources.reading.page import CONTENT, NOISE, SET_ASIDE, Block
 
 _PACK = """array_to_string(list_transform({blocks}, lambda b: concat(
@@ -69,7 +70,11 @@ def unpack(pair: Pair) -> Versions:
     before = carried_over(before, after, pair.old.page, pair.new.page)
     if before is not sides[0] or after is not sides[1]:
         changed = [before, after]
-    return Versions(before, after, list(steady.values()), _difference(*changed))
+    difference = _difference(*changed)
+    if names := site_names(pair.old.title, pair.new.title):
+        difference.lost.append(names[0])
+        difference.gained.append(names[1])
+    return Versions(before, after, list(steady.values()), difference)
 
 
 def _difference(before: list[Block], after: list[Block]) -> Difference:

@@ -8,17 +8,21 @@ from resources.reading import dates, vocabulary
 from resources.reading.page import ALERT, EMBED, IMAGE, IN_MAIN, STRUCK, Block
 from resources.web import busters
 
-_TYPOGRAPHY = {"‘’‚‛ʼ´": "'", "“”„«»": '"', "–—−‒": "-", "…": "...", "µ": "μ"}
+_TYPOGRAPHY = {"‘’‚‛ʼ´": "'", "“”„«»": '"', "–—−‒": "-", "…": "...", "µ": "μ", "\u200c": ""}
 _PLAIN = str.maketrans({mark: plain for marks, plain in _TYPOGRAPHY.items() for mark in marks})
 _TYPOGRAPHIC = re.compile(f"[{''.join(_TYPOGRAPHY)}]")
 _BEFORE_FRACTION = re.compile(r" (?<=\d )(?=\d+/\d)")
 _PICTURE_FILE = re.compile(r"\.(?:png|jpe?g|gif|svg|webp|avif|bmp|mp[34]|webm)(?:$|[?#])", re.I)
-# These say who may fetch a file, when it was linked or at what size. They do not say which it is.
-_DELIVERY = re.compile(
-    r"(?:x-(?:amz|goog)-[\w-]+|expires|signature|sig|policy|key-pair-id|awsaccesskeyid|googleaccessid"
-    r"|(?:access_|auth_?|csrf_?)?token|nonce|_nc_\w+|cache\w*|time(?:stamp)?|rand\w*|refresh"
-    r"|w|h|width|height|quality|dpr|resize|fit|ssl|origin|_?r?nd)=.*",
+_DOCUMENT_FILE = re.compile(r"\.(?:pdf|docx?|xlsx?|pptx?|ashx)$", re.I)
+# These say who may fetch a file, or when it was linked. They do not say which it is.
+_TICKET_PARAMETER = re.compile(
+    r"(?:x-(?:amz|goog)-[\w-]+|_nc_\w+|__\w+(?:%5B\d%5D)?|\w*csrf\w*|\w*nonce)=.*"
+    r"|(?:expires|signature|sig|policy|key-pair-id|awsaccesskeyid|\w*token|cache\w*|time(?:stamp)?"
+    r"|rand\w*|usg|ust)=(?=.*\d)[\w%~=+/-]{10,}",
     re.I,
+)
+_DISPLAY_PARAMETER = re.compile(
+    r"(?:w|h|width|height|quality|dpr|resize|fit|ssl|origin|widgetid|cache\w*|rand\w*)=.*", re.I
 )
 # A build's fingerprint beside a name, as in "chart.3f9a8c1d.png". Alone, it is the name.
 _FINGERPRINT = re.compile(r"(?<=[a-z]{2})[._-](?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{8,64}(?=\.\w+$)")
@@ -53,26 +57,27 @@ def have_same_links(old: Block, new: Block) -> bool:
 
 
 def link_keys(block: Block) -> list[str]:
-    is_picture = block.kind == IMAGE
     keys = [
-        picture_key(link) if _PICTURE_FILE.search(link) or (is_picture and not n) else _bare(link)
-        for n, link in enumerate(block.links)
+        picture_key(link) if _PICTURE_FILE.search(link) else _link_key(link) for link in block.links
     ]
+    if block.kind in (IMAGE, EMBED) and keys:
+        keys[0] = picture_key(block.links[0], block.kind)
     # A link that is split around a word in bold is still one link.
     return [key for n, key in enumerate(keys) if not n or key != keys[n - 1]]
 
 
 @lru_cache(maxsize=4096)
-def picture_key(link: str) -> str:
+def picture_key(link: str, kind: str = IMAGE) -> str:
     """A picture's address, whatever its version, size or signature. Its fragment is its digest."""
     address, _, digest = link.partition("#")
     path, _, query = address.partition("?")
-    is_file = _PICTURE_FILE.search(path)
+    is_file = bool(_PICTURE_FILE.search(path))
     kept = [
         pair
         for pair in query.split("&")
-        if not (_DELIVERY.fullmatch(pair) or busters.is_buster(pair) or busters.clock_in(pair))
-        and not (is_file and busters.is_version(pair))
+        if not (_is_ticket(pair) or _DISPLAY_PARAMETER.fullmatch(pair) or busters.clock_in(pair))
+        # A player's `v` names its video.
+        and not (busters.is_version(pair) and (is_file or (kind == IMAGE and "=" in pair)))
     ]
     for varying in _FINGERPRINT, _SIZE, _CLOCK_FOLDER, _TICKET:
         path = varying.sub("", path)
@@ -80,13 +85,22 @@ def picture_key(link: str) -> str:
     return unquote(f"{path}?{'&'.join(filter(None, kept))}#{digest}")
 
 
-def _bare(link: str) -> str:
+def _link_key(link: str) -> str:
+    """A new version of a document is told where the document itself is compared."""
     address, _, fragment = link.partition("#")
     path, _, query = address.partition("?")
-    pairs = [
-        p for p in query.split("&") if p and not (busters.is_buster(p) or _DELIVERY.fullmatch(p))
+    is_file = _DOCUMENT_FILE.search(path)
+    kept = [
+        pair
+        for pair in query.split("&")
+        if pair and not _is_ticket(pair) and not (is_file and busters.is_version(pair))
     ]
-    return unquote(f"{_CLOCK_FOLDER.sub('', path)}?{'&'.join(pairs)}#{fragment}")
+    path = _CLOCK_FOLDER.sub("", path) if is_file else path
+    return unquote(f"{path.replace('http:', 'https:', 1)}?{'&'.join(kept)}#{fragment}")
+
+
+def _is_ticket(pair: str) -> bool:
+    return bool(busters.is_buster(pair) or _TICKET_PARAMETER.fullmatch(pair))
 
 
 def without_figures(text: str) -> str:
@@ -98,7 +112,8 @@ def is_routine(block: Block, preceding: str) -> bool:
     if block.kind in (IMAGE, EMBED) or not block.text:
         return False
     is_reading = vocabulary.is_machine_reading(block.text, block.ground == IN_MAIN)
-    return (is_reading and block.region != ALERT) or dates.is_stamp(block.text, preceding)
+    is_stamp = not block.links and dates.is_stamp(block.text, preceding)
+    return is_stamp or (is_reading and block.region != ALERT)
 
 
 def differ_in_a_stamp(old: Block, new: Block) -> bool:

@@ -3,36 +3,51 @@
 It never decides alone: it drops too much. It can only confirm what already looks like furniture.
 """
 
+import re
 from collections.abc import Callable
 
 from healtharchive_assets.changes.comparison import Comparison
 from healtharchive_assets.changes.template import mark_of
 from resources.reading.page import CONTENT, IMAGE, IN_MAIN, OUTSIDE, Block
-from resources.web import urls
 
 # A shorter line may be found in the content by chance.
 _TELLING_LENGTH = 30
+_MENU_LENGTH = 4
+_FILE = re.compile(r"\.(?:png|jpe?g|gif|svg|webp|pdf|docx?|xlsx?|pptx?|csv)(?:$|[?#])", re.I)
 
 
 def furniture_in(comparison: Comparison, html_of: Callable[[int], str]) -> set[str]:
-    """The marks of changed lines that are no content. `html_of` gives side 0 or 1."""
+    """The marks of the changed lines, if none of them is content. `html_of` gives side 0 or 1."""
     sides = comparison.before, comparison.after
-    if any(line.slot.startswith(IN_MAIN) for lines in sides for line in lines):
+    changed = (
+        [line.before for line in comparison.changes if line.before is not None],
+        [line.after for line in comparison.changes if line.after is not None],
+    )
+    is_doubtful = all(_looks_like_furniture(sides[n], i) for n in (0, 1) for i in changed[n])
+    if not is_doubtful or any(line.slot.startswith(IN_MAIN) for lines in sides for line in lines):
         return set()
-    marks = set()
-    for side, lines in enumerate(sides):
-        changed = (line.after if side else line.before for line in comparison.changes)
-        doubtful = [n for n in changed if n is not None and _looks_like_a_banner(lines[n])]
-        if doubtful and (content := _content_of(html_of(side), lines)):
-            marks |= {mark_of(lines[index]) for index in doubtful if index not in content}
-    return marks
+    for side in (n for n in (0, 1) if changed[n]):
+        content = _content_of(html_of(side), sides[side])
+        if not content or any(index in content for index in changed[side]):
+            return set()
+    return {mark_of(sides[n][index]) for n in (0, 1) for index in changed[n]}
 
 
-def _looks_like_a_banner(line: Block) -> bool:
-    """A picture that leads to another page. A chart leads nowhere, or to a larger copy."""
-    leads_away = any(not urls.looks_like_requisite(link) for link in line.links[1:])
-    is_loose = line.ground == OUTSIDE and line.region == CONTENT
-    return is_loose and line.kind == IMAGE and leads_away
+def _looks_like_furniture(lines: list[Block], index: int) -> bool:
+    line = lines[index]
+    if line.ground != OUTSIDE or line.region != CONTENT:
+        return False
+    if line.kind == IMAGE:
+        # A banner leads to another page. A chart leads nowhere, or to a larger copy.
+        return any(not _FILE.search(link) for link in line.links[1:])
+    nearby = lines[max(index - _MENU_LENGTH + 1, 0) : index + _MENU_LENGTH]
+    items = [each for each in nearby if each.slot == line.slot and _is_menu_item(each)]
+    return line.kind == "li" and _is_menu_item(line) and len(items) >= _MENU_LENGTH
+
+
+def _is_menu_item(line: Block) -> bool:
+    is_link = len(line.links) == 1 and not _FILE.search(line.links[0])
+    return is_link and line.text.count(" ") < 4 and not any(map(str.isdigit, line.text))
 
 
 def _content_of(html: str, lines: list[Block]) -> range:

@@ -1,12 +1,16 @@
 """What a host's template did between two editions. `learning.py` finds it out."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from healtharchive_assets.changes.sameness import key_of, without_figures
 from resources.reading import vocabulary
-from resources.reading.page import ALERT, CONTENT, HEADER_ROW, IN_MAIN, ROW, Block
+from resources.reading.page import ALERT, ASIDE, CONTENT, HEADER_ROW, IN_MAIN, ROW, Block
 
+_SITE_NAME = re.compile(r"(?P<page>.+) [-–—|·] (?P<site>.+)")
+# Like an alert within the content, it is the template's only if most of the site has it.
+_TITLE = f"{IN_MAIN} title"
 _NEVER_CHURN = (ROW, HEADER_ROW, "h1", "title")
 
 
@@ -37,6 +41,8 @@ class Template:
 
     def explains(self, old: Block | None, new: Block | None) -> bool:
         """Whether this is the template's edit, and not one that a page made to a shared line."""
+        if old and new and old.kind == new.kind == "title":
+            old, new = site_names(old.text, new.text) or (old, new)
         is_lost = old is None or mark_of(old) in self.lost
         return is_lost and (new is None or mark_of(new) in self.gained)
 
@@ -46,6 +52,16 @@ class Template:
             or (bool(self.readings) and shape_of(line) in self.readings)
             or (bool(self.furniture) and mark_of(line) in self.furniture)
         )
+
+
+def site_names(old: str | None, new: str | None) -> tuple[Block, Block] | None:
+    """The ends of two titles that are otherwise the same, as lines of the template."""
+    was, now = (_SITE_NAME.fullmatch(title or "") for title in (old, new))
+    if not (was and now) or was["page"] != now["page"] or old == new:
+        return None
+    return Block("title", was["site"], (), ASIDE, _TITLE), Block(
+        "title", now["site"], (), ASIDE, _TITLE
+    )
 
 
 def mark_of(line: Block) -> str:

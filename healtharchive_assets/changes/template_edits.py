@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from healtharchive_assets.changes.comparison import Edit, compare
 from healtharchive_assets.changes.learning import Difference
-from healtharchive_assets.changes.template import Template, mark_of
+from healtharchive_assets.changes.template import Template, mark_of, site_names
 from resources.reading import vocabulary
 from resources.reading.page import ASIDE, NAVIGATION, OUTSIDE, Block
 
@@ -30,6 +30,7 @@ class TemplateEdits:
         self._between = lru_cache(maxsize=256)(self._compare_menus)
 
     def add(self, host: str, change_id: int, edits: list[Edit]) -> None:
+        edits = list(map(_without_the_pages_name, edits))
         for key, edit in {(host, *_identity(edit)): edit for edit in edits}.items():
             found = self._found.setdefault(key, TemplateEdit(host, edit, []))
             found.change_ids.append(change_id)
@@ -62,6 +63,13 @@ class TemplateEdits:
             operation = "edited" if was and now else edits[0].operation
             edits = [Edit(operation, "", NAVIGATION, "p", was, now, was, now, edits[0].line)]
         return [edit._replace(region=NAVIGATION, section="") for edit in edits]
+
+
+def _without_the_pages_name(edit: Edit) -> Edit:
+    if edit.kind != "title" or not (names := site_names(edit.before, edit.after)):
+        return edit
+    was, now = (name.text for name in names)
+    return edit._replace(region=ASIDE, before=was, after=now, shown_before=was, shown_after=now)
 
 
 def _identity(edit: Edit) -> tuple[str, ...]:

@@ -65,13 +65,15 @@ _NAMES = _table(
         "cn-in-pg-ftr fip cmb cmb2 navaid breadcrumb breadcrumbs skip-link",
         Mark.WIDGET: "wb-dtmd gcwu-date-mod cn-doc-dates datemod pagedetails wb-share gc-pft "
         "gc-rprt-prblm gc-pg-hlpfl wm-ipp wm-ipp-base chat-bottom-bar cookie-banner cookie-consent "
-        "onetrust-consent-sdk google_translate_element skiptranslate",
+        "onetrust-consent-sdk google_translate_element skiptranslate "
+        "gform_validation_container",
+        Mark.HIDDEN: "hidden hide d-none",
     }
 )
 # Words within a name, as in "site-footer" or "mainNav". The first mark that fits wins.
 _WORDS = {
     Mark.CONSENT: r"\w*cookie\w*|\w*consent\w*|gdpr|rgpd|cmp|cc|privacy|didomi|axeptio|tarteaucitron\w*",
-    Mark.WIDGET_BY_NAME: r"\w*captcha|turnstile|clock|countdown|chat|chatbot|livechat|intercom|share"
+    Mark.WIDGET_BY_NAME: r"\w*captcha|honeypot|turnstile|clock|countdown|chat|chatbot|livechat|intercom|share"
     "|sharing|sharethis|addthis|social|twitter|feedback|advert|advertisement|ads|adsbygoogle|goog",
     Mark.WEATHER: r"weather\w*|meteo",
     Mark.MENU_BY_NAME: r"\w*nav|nav(?:bar|igation|links?)|\w*menus?|menubar|breadcrumbs?|pagination"
@@ -85,7 +87,7 @@ _WORDS = {
     Mark.ASIDE: "hero|jumbotron|aside",
 }
 _WORD_PATTERN = re.compile("|".join(f"(?P<{mark.name}>{words})" for mark, words in _WORDS.items()))
-_PRIORITY = [*dict.fromkeys([Mark.MAIN, Mark.WIDGET, Mark.MENU, *_WORDS])]
+_PRIORITY = [*dict.fromkeys([Mark.MAIN, Mark.WIDGET, Mark.MENU, *_WORDS, Mark.HIDDEN])]
 # "card-header" heads a card, and "has-sidebar" is what stands beside one.
 _PART_NAMES = (
     "card panel accordion table post entry article section widget block box tab item modal content "

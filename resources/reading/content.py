@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cached_property
 from itertools import accumulate, groupby
 
-from resources.reading import vocabulary
+from resources.reading import dates, vocabulary
 from resources.reading.blocks import Outline, Zone
 from resources.reading.chrome import Mark
 from resources.reading.page import (
@@ -17,13 +17,14 @@ from resources.reading.page import (
     ASIDE,
     CONTENT,
     EMBED,
-    HEADING_KINDS,
+    IMAGE,
     IN_CORE,
     IN_MAIN,
     IN_SIDE,
     NAVIGATION,
     NOISE,
     OUTSIDE,
+    ROW,
     SET_ASIDE,
     Block,
 )
@@ -35,25 +36,31 @@ _MAX_WIDGET_LENGTH = 300
 _MARGIN_LENGTH = 600
 _MACHINE_DATA = re.compile(r'[\[{]\s*["{\[].*|<\w.*>|[\w+/=:.|%-]*\d[\w+/=:.|%-]{11,}', re.S)
 _FIGURE = re.compile(r"\d")
+_COUNT = re.compile(r"[1-9][\d,. ]{0,8}%?")
+_SERVER_NAME = re.compile(r"[A-Za-z][\w.-]*\d[\w.-]*")
+_DOCUMENT = re.compile(r"\.(?:pdf|docx?|xlsx?|pptx?|csv)(?:$|[?#])", re.I)
+_LOGO = re.compile("logo", re.I)
 
 
 def assign_regions(outline: Outline, title: str, whole_page: bool = False) -> list[int]:
     """Set each line's region and the ground of its slot. Returns where the page's own lines are."""
     layout = _Layout(outline, title, whole_page)
-    done_until = 0
+    settled_until = 0
     # From the outside in, so that the nearest mark has the last word.
-    for zone in reversed(sorted(outline.zones, key=lambda zone: (-zone.start, zone.end))):  # noqa: C413
-        if zone.end <= done_until or zone.mark not in _RULES:
-            continue
+    for zone in sorted(outline.zones, key=lambda zone: (-zone.start, zone.end))[::-1]:
         if zone.mark in (Mark.MENU, Mark.WIDGET):
             zone = layout.short_of_the_content(zone)
-        if zone.start == zone.end or layout.frames_the_page(zone):
-            continue
-        lines = outline.blocks[zone.start : zone.end]
-        _RULES[zone.mark](layout, zone, lines)
-        if zone.mark is not Mark.HEADER and all(line.region in SET_ASIDE for line in lines):
-            done_until = zone.end
-    _unmarked_menus(layout)
+        # Within a menu, only an alert can be anything else.
+        if zone.end <= settled_until:
+            if zone.mark is Mark.ALERT:
+                _alert_in_a_menu(layout, zone, outline.blocks[zone.start : zone.end])
+        elif zone.start < zone.end and zone.mark in _RULES and not layout.frames_the_page(zone):
+            lines = outline.blocks[zone.start : zone.end]
+            _RULES[zone.mark](layout, zone, lines)
+            if zone.mark is not Mark.HEADER and all(line.region in SET_ASIDE for line in lines):
+                settled_until = zone.end
+    if not whole_page:
+        _unmarked_furniture(layout)
     return layout.finish()
 
 
@@ -103,7 +110,8 @@ class _Layout:
             return zone.mark in (Mark.SIDEBAR, Mark.ASIDE) and self.holds_most(zone)
         if self.holds_headline(zone) and self.prose_in(zone.start, zone.end):
             return zone.mark not in (Mark.ALERT, Mark.ASIDE) or self.holds_most(zone)
-        return zone.mark in (Mark.SIDEBAR, Mark.MENU, Mark.HEADER) and self.holds_most(zone)
+        may_be_long = zone.mark in (Mark.DIALOG, Mark.FOOTER)
+        return self.holds_most(zone) and not (may_be_long and self.prose_in(0, zone.start))
 
     def holds_main(self, zone: Zone) -> bool:
         return any(zone.start <= start and end <= zone.end for _, start, end in self._mains)
@@ -134,6 +142,18 @@ class _Layout:
 
     def is_beside_main(self, zone: Zone) -> bool:
         return self.has_main and self.grounds[zone.start] != IN_MAIN
+
+    def surroundings(self) -> list[Block]:
+        """The unmarked lines beside `main`; or with none, those above the headline and any text."""
+        end = len(self.blocks) if self.has_main else self.headline or 0
+        lines, prose = [], 0
+        for block, ground in zip(self.blocks[:end], self.grounds, strict=False):
+            if ground == OUTSIDE and block.region not in SET_ASIDE:
+                prose += 0 if block.links or self.has_main else len(block.text)
+                if prose > _MARGIN_LENGTH:
+                    break
+                lines.append(block)
+        return lines
 
     def set_beside(self, zone: Zone) -> None:
         for index in range(zone.start, zone.end):
@@ -198,9 +218,17 @@ def _is_prose(line: Block) -> bool:
 
 def _tells_something(line: Block) -> bool:
     """A sentence or a count, which no menu item is."""
-    if line.links or line.kind in HEADING_KINDS:
+    if line.links or _is_prose(line):
         return _is_prose(line)
-    return _is_prose(line) or bool(_FIGURE.search(line.text) and vocabulary.health_words(line.text))
+    if not _FIGURE.search(line.text):
+        return False
+    return (
+        line.kind == ROW or bool(_COUNT.fullmatch(line.text)) or vocabulary.states_a_fact(line.text)
+    )
+
+
+def _leads_to_a_document(line: Block) -> bool:
+    return any(map(_DOCUMENT.search, line.links))
 
 
 def _set(lines: list[Block], region: str) -> None:
@@ -218,6 +246,8 @@ def _menu_by_name(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
     """A canteen has a menu too, so it must be mostly links."""
     if not layout.whole_page and _is_mostly_links(lines):
         items = [line for line in lines if line.kind != EMBED and not _tells_something(line)]
+        if layout.grounds[zone.start] != OUTSIDE:
+            items = [line for line in items if not _leads_to_a_document(line)]
         _set(items, NAVIGATION)
 
 
@@ -250,8 +280,10 @@ def _footer(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
     if layout.is_beside_main(zone):
         _set(lines, NAVIGATION)
     elif layout.prose_in(zone.end) <= max(_MARGIN_LENGTH, layout.prose_in(0, zone.start) // 4):
-        is_note = layout.has_main and not _has_links(lines)
-        _set([n for n in lines if not (is_note and vocabulary.health_words(n.text))], NAVIGATION)
+        if not layout.has_main:
+            _set(lines, NAVIGATION)
+        elif _has_links(lines):
+            _set([line for line in lines if not vocabulary.health_words(line.text)], NAVIGATION)
 
 
 def _alert(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
@@ -261,6 +293,11 @@ def _alert(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
     elif lines[0].region != NAVIGATION or any(line.text.count(" ") > 2 for line in lines):
         _set(lines, ALERT)
         layout.set_beside(zone)
+
+
+def _alert_in_a_menu(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
+    if lines[0].region == NAVIGATION and any(map(_tells_something, lines)):
+        _alert(layout, zone, lines)
 
 
 def _aside(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
@@ -275,7 +312,10 @@ def _aside(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
 def _dialog(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
     """Guidance is sometimes put in one."""
     text = _text_of(lines)
-    is_guidance = any(_is_prose(line) and vocabulary.health_words(line.text) for line in lines)
+    said = [line for line in lines if _tells_something(line) or _leads_to_a_document(line)]
+    is_guidance = bool(said) and vocabulary.health_words(
+        text if len(lines) < 30 else _text_of(said)
+    )
     if vocabulary.asks_consent(text) or not (is_guidance or layout.holds_headline(zone)):
         _set(lines, NOISE)
     else:
@@ -306,13 +346,20 @@ def _widget_by_name(layout: _Layout, zone: Zone, lines: list[Block]) -> None:
     text = _text_of(lines)
     is_feed = any("twitter" in line.slot for line in lines)
     is_small = len(text) < _MAX_WIDGET_LENGTH and not vocabulary.health_words(text)
-    if is_feed or layout.is_beside_main(zone) or (is_small and not any(map(_is_prose, lines))):
+    is_apart = layout.is_beside_main(zone) and not any(
+        _tells_something(line) and vocabulary.health_words(line.text) for line in lines
+    )
+    if is_feed or is_apart or (is_small and not any(map(_is_prose, lines))):
         _set([line for line in lines if line.region != ALERT], NOISE)
 
 
 def _hidden(_layout: _Layout, _zone: Zone, lines: list[Block]) -> None:
     """Hidden text is often guidance, folded away. Hidden settings and trackers are not."""
     _set([line for line in lines if _MACHINE_DATA.fullmatch(line.text)], NOISE)
+    if len(lines) == 1 and (
+        _SERVER_NAME.fullmatch(lines[0].text) or dates.is_moment(lines[0].text)
+    ):
+        _set(lines, NOISE)
     if not _has_text(lines):
         _set(lines, NOISE)
 
@@ -335,16 +382,23 @@ _RULES: dict[Mark, Callable[[_Layout, Zone, list[Block]], None]] = {
 }
 
 
-def _unmarked_menus(layout: _Layout) -> None:
-    """A run of short links beside `main` or above the headline, which nothing calls a menu."""
-    end = len(layout.blocks) if layout.has_main else layout.headline or 0
-
-    def is_item(index: int) -> bool:
-        line = layout.blocks[index]
-        is_loose = layout.grounds[index] == OUTSIDE and line.region not in SET_ASIDE
-        return is_loose and bool(line.links) and line.text.count(" ") < 5 and line.kind != EMBED
-
-    for is_run, members in groupby(range(0 if layout.whole_page else end), is_item):
-        lines = [layout.blocks[index] for index in members] if is_run else []
+def _unmarked_furniture(layout: _Layout) -> None:
+    """Menus, logos, clocks and cookie notices that nothing marks, around the content."""
+    around = layout.surroundings()
+    for line in around:
+        if line.kind == IMAGE and _LOGO.search(" ".join([line.text, *line.links[:1]])):
+            line.region = NAVIGATION
+        elif dates.is_moment(line.text) or vocabulary.asks_consent(line.text):
+            line.region = NOISE
+    for is_run, members in groupby(around, _is_menu_item):
+        lines = list(members) if is_run else []
         if len(lines) >= _MENU_LENGTH or any(len(line.links) >= _MENU_LENGTH for line in lines):
             _set(lines, NAVIGATION)
+
+
+def _is_menu_item(line: Block) -> bool:
+    is_short_link = bool(line.links) and line.text.count(" ") < 5 and line.kind != EMBED
+    is_bare_picture = line.kind == IMAGE and len(line.links) == 1
+    if not is_short_link or is_bare_picture or _leads_to_a_document(line):
+        return False
+    return not vocabulary.states_a_fact(line.text)

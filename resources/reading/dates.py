@@ -50,7 +50,7 @@ _LABEL = (
     r"|(?:date de (?:la )?)?(?:dernière )?(?:modification|mise à jour|révision|actualisation)"
 )
 _STAMP = re.compile(
-    rf"(?:^|(?<=\t)|(?<=[|•·.] ))[*(\[]?(?:{_LABEL})\b ?:?\s?(?P<value>{_MOMENT})?[*\]]?(?=$|\t|[|•·]|(?<=[.—–] ))",
+    rf"(?:^|(?<=\t)|(?<=[|•·.] )|(?<= )(?=last |dernière ))[*(\[]?(?:{_LABEL})\b ?:?\s?(?P<value>{_MOMENT})?[*\]]?(?=$|\t|[|•·]|(?<=[.—–] ))",
     re.I,
 )
 _HINT = re.compile(
@@ -65,7 +65,10 @@ _CLOCK = re.compile(
 _WHEN = re.compile(r"\d{4}|\d[-/.:]\d|\d ?h|\d.*[a-zé]{3}|[a-zé]{3}.*\d|day|hier|hui", re.I)
 _TIME = re.compile(r"\d\d?[:h]\d\d")
 _MAX_STAMP_LENGTH = 160
-_MAX_TRAILING_WORDS = 4
+_RELATIVE = re.compile(_AGO, re.I)
+# "Posted 3 days ago" is a stamp. "If you arrived 3 days ago" is advice.
+_BYLINE = re.compile(r"^(?:posted|publi|updated|mis)|[|•·] ?(?:\d|il y a)|ago ?[|•·]", re.I)
+_YEAR = re.compile(r"\b20\d\d\b")
 
 
 def date_in(text: str) -> date | None:
@@ -109,14 +112,23 @@ def is_stamp(text: str, preceding: str = "") -> bool:
         return True
     if _ONLY_MOMENT.fullmatch(text):
         return _is_bare_label(preceding) and bool(_WHEN.search(text))
-    stamps = [found for found in _STAMP.finditer(text) if _WHEN.search(found["value"] or "")]
-    rest = _STAMP.sub("", text)
-    is_alone = rest.count(" ") < _MAX_TRAILING_WORDS and not any(map(str.isdigit, rest))
-    return bool(stamps) and is_alone
+    rest = without_stamps(text)
+    return rest != text and not any(map(str.isalnum, rest))
+
+
+def is_moment(text: str) -> bool:
+    """Whether a line is a whole date, perhaps with its time, and nothing else."""
+    if len(text) > _MAX_STAMP_LENGTH or not _YEAR.search(text):
+        return False
+    return bool(_DATE.search(text) and _ONLY_MOMENT.fullmatch(text))
 
 
 def without_stamps(text: str) -> str:
-    return _STAMP.sub("", text)
+    if (" ago" in text or "l y a " in text) and _BYLINE.search(text):
+        text = _RELATIVE.sub("", text)
+    if not _HINT.search(text):
+        return text
+    return _STAMP.sub(lambda found: "" if _WHEN.search(found["value"] or "") else found[0], text)
 
 
 def _is_bare_label(text: str) -> bool:

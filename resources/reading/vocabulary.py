@@ -35,7 +35,9 @@ _ADVICE = re.compile(
 )
 _SERVER = re.compile(
     r"\b(?:page ?views?|(?:viewed|read) \d[\d,]* times|consultée? \d[\d ]* fois|you are visitor"
-    r"|(?:request|session|trace|ray) id|(?:generated|rendered|loaded|served|générée?) (?:in|en) \d)",
+    r"|(?:request|session|trace|ray) id|(?:generated|rendered|loaded|served|générée?) (?:in|en) \d)"
+    # The sum that a form asks, to tell people from robots.
+    r"|^(?:(?:what is|math question|combien font)\W+)?\d\d? ?[+×] ?\d\d? ?[=?]\W*$",
     re.I,
 )
 _COUNTER = re.compile(

@@ -7,6 +7,7 @@ from tests.support.site import page
 from tests.support.warcs import moved, response
 
 BANNER = '<section id="archived">Archived</section>'
+STALE_DATE = '<meta name="dcterms.modified" content="2019-01-10">'
 NOTICE = "<p>We have archived this page.</p>"
 
 
@@ -75,6 +76,35 @@ HISTORY = {
         [None, "updated"],
     ),
     "late-fr": ([twin(t, "fr", "late-en", "en") for t in "qrr"], ["updated", "unchanged"]),
+    "shell": ([ok("s"), ok("Loading, one moment..."), ok("s")], ["error", "unchanged"]),
+    "": ([ok("Welcome")] * 3, ["unchanged", "unchanged"]),
+    "index.html": ([ok("Hello"), to("/"), None], ["moved", None]),
+    "to-home": ([ok("t"), to("/"), to("/")], ["removed", "unchanged"]),
+    "vanity": ([None, to("/"), None], ["new_page", None]),
+    "to-soft": ([ok("u"), to("/soft"), None], ["removed", None]),
+    "to-block": ([ok("v"), to("/blocked"), ok("v")], ["error", "unchanged"]),
+    "to-guard": ([ok("w"), to("/guard"), ok("w")], ["error", "unchanged"]),
+    "guard": ([None, ok("Verify you are human.", "Health"), None], ["error", None]),
+    "new-date": (
+        [
+            ok(f"Rest {n} days</p><p>Updated May {n}, 2020", head=STALE_DATE) if n else None
+            for n in (3, 2, 0)
+        ],
+        ["updated", None],
+    ),
+    "slow-en": (
+        [twin(t, "en", "slow-fr", "fr") for t in ("x1", "x2", "x2")],
+        ["updated", "unchanged"],
+    ),
+    "slow-fr": (
+        [twin(t, "fr", "slow-en", "en") for t in ("y1", "y1", "y2")],
+        ["unchanged", "updated"],
+    ),
+    "link-en": (
+        [twin(f'<a href="/{n}">z</a>', "en", "link-fr", "fr") for n in "abb"],
+        ["updated", "unchanged"],
+    ),
+    "link-fr": ([twin("zz", "fr", "link-en", "en")] * 3, ["unchanged", "unchanged"]),
     "copy": ([None, ok("a"), None], ["new_page", None]),
     "detour": ([ok("i"), to("/detour?utm_source=x"), ok("i")], ["unchanged", "unchanged"]),
     "shelved": ([ok("j"), ok(f"{NOTICE}j"), ok(f"{NOTICE}j")], ["updated", "unchanged"]),
@@ -162,13 +192,13 @@ def test_signals(archive):
             tuple(r.values())
             for r in rows(
                 archive,
-                f"SELECT normalized_url_group[13:], year FROM changes WHERE {signal} ORDER BY 2",
+                f"SELECT normalized_url_group[13:], year FROM changes WHERE {signal} ORDER BY 2, 1",
             )
         ]
 
     assert flagged("silent_edit") == [("edited", 2023)]
     assert flagged("newly_archived") == [("shelved", 2023), ("marked", 2024)]
-    assert flagged("translation_drift") == [("en", 2023)]
+    assert flagged("translation_drift") == [("en", 2023), ("slow-en", 2023)]
     assert (
         event(archive, "edited", 2023)["summary"]
         == "Updated: 1 line edited. “Take [10 mg → 20 mg]”"

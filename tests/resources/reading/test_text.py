@@ -294,3 +294,50 @@ def test_error_pages_that_claim_success(title, state):
 )
 def test_error_pages_with_an_ordinary_title(html):
     assert page_state.judge(200, read_html(html, URL), "\n".join(lines(html)), None)[0] == "error"
+
+
+def state_of(html):
+    read = read_html(html, URL)
+    return page_state.judge(200, read, read.text, None)
+
+
+@pytest.mark.parametrize(
+    ("html", "reason"),
+    [
+        ("<title>Flu</title><div id=app></div>", page_state.EMPTY),
+        (
+            "<nav><a href=/a>Home</a></nav><main><h1>Flu</h1><p>Loading…</p></main>",
+            page_state.EMPTY,
+        ),
+        ("<div>Chargement en cours, veuillez patienter</div>", page_state.EMPTY),
+        ("<p>You need to enable JavaScript to run this app.</p>", page_state.EMPTY),
+        (
+            page("<h1>a.ca</h1><p>Verifying you are human. This may take a while.</p>"),
+            page_state.BLOCKED,
+        ),
+        (
+            page("<p>Your request was refused by our server.</p>", "Security check"),
+            page_state.BLOCKED,
+        ),
+    ],
+)
+def test_a_shell_or_a_challenge_is_an_error(html, reason):
+    assert state_of(html) == ("error", reason)
+
+
+@pytest.mark.parametrize(
+    "html",
+    [
+        page(
+            "<h1>Security check</h1><p>Bring photo ID when you visit the ward.</p>",
+            "Security check",
+        ),
+        page("<p>If you were refused care, call the ombudsman.</p>", "Access denied"),
+        page("<h1>Not found</h1><p>No measles virus was in this week's samples.</p>", "Not found"),
+        page("<h1>Loading dose</h1><p>Loading dose: 300 mg</p>", "Loading"),
+        page('<iframe src="/dashboard">Loading…</iframe>'),
+        page('<img src="/poster.png">'),
+    ],
+)
+def test_a_short_real_page_is_no_error_whatever_its_title(html):
+    assert state_of(html) == ("ok", None)
