@@ -6,6 +6,8 @@ A slot churns when it changes on many pages, and not in one way. All else is a p
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from healtharchive_assets.changes.template import (
@@ -19,7 +21,7 @@ from healtharchive_assets.changes.template import (
     slot_in,
 )
 from resources.reading import vocabulary
-from resources.reading.page import CONTENT, IN_MAIN, NAVIGATION, SET_ASIDE, Block
+from resources.reading.page import CONTENT, IN_MAIN, NAVIGATION, Block
 
 # Fewer pages than this teach nothing.
 MIN_SIBLINGS = 3
@@ -48,10 +50,22 @@ class Difference(NamedTuple):
         return not any(doubt(line) for line in self.lost + self.gained for doubt in doubts)
 
 
-class _Sighting(NamedTuple):
+class _Doubtful(NamedTuple):
+    """A line that may be the template's."""
+
     mark: str
     region: str
-    language: str
+    may_rotate: bool
+
+
+@dataclass(slots=True)
+class _Tally:
+    """The pages that lost a line, that gained it, and that only changed its links."""
+
+    lost: int = 0
+    gained: int = 0
+    relinked: int = 0
+    languages: set[str] = field(default_factory=set)
 
 
 class Learner:
@@ -60,27 +74,34 @@ class Learner:
     def __init__(self, pages: Counter[str]) -> None:
         """`pages` counts, by language, the host's distinct pages that have an earlier capture."""
         self._pages = pages
-        self._lost, self._gained = Counter[_Sighting](), Counter[_Sighting]()
+        self._tallies: dict[_Doubtful, _Tally] = defaultdict(_Tally)
         self._by_place: dict[str, Turns] = defaultdict(Counter)
         self._by_shape: dict[str, Turns] = defaultdict(Counter)
         self._stock: dict[str, Counter[str]] = defaultdict(Counter)
-        self._steady: list[set[tuple[str, str]]] = []
+        self._steady: list[set[str]] = []
 
     def see_steady(self, lines: Iterable[Block]) -> None:
         """The lines that both captures of a page have. A sample of pages is enough."""
-        self._steady.append({(n.slot, n.text) for n in lines if n.region not in SET_ASIDE})
+        self._steady.append(set(map(mark_of, lines)))
 
     def see(self, difference: Difference, language: str) -> None:
-        for counts, lines in (self._lost, difference.lost), (self._gained, difference.gained):
-            doubtful = filter(may_be_template, lines)
-            counts.update({_Sighting(mark_of(line), line.region, language) for line in doubtful})
+        lost, gained = (
+            {_Doubtful(mark_of(n), n.region, may_rotate(n)) for n in lines if may_be_template(n)}
+            for lines in difference
+        )
+        for line in lost | gained:
+            tally = self._tallies[line]
+            tally.lost += line not in gained
+            tally.gained += line not in lost
+            tally.relinked += line in lost and line in gained
+            tally.languages.add(language)
         _count_turns(self._by_shape, difference, may_be_a_reading, shape_of)
         for place, lines in _count_turns(self._by_place, difference, may_rotate, place_of).items():
             self._stock[place].update(set(map(mark_of, lines)))
 
     def template(self) -> Template:
         own = self._own_slots()
-        template = Template(self._shared(self._lost, own), self._shared(self._gained, own))
+        template = self._shared_lines(own)
         least = max(_MIN_CHURNING_PAGES, min(_MANY_PAGES, _MANY_SHARE * self._pages.total()))
         for shape, turns in self._by_shape.items():
             if turns.total() >= least and _varies(turns):
@@ -98,31 +119,41 @@ class Learner:
                     template.rotating.add(place)
         return template
 
-    def _shared(self, sightings: Counter[_Sighting], own_slots: set[str]) -> set[str]:
-        seen, possible = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-        for (mark, region, language), pages in sightings.items():
-            seen[mark, region] += pages
-            possible[mark, region] += self._pages[language]
-        shared = set()
-        for (mark, region), pages in seen.items():
-            if pages < MIN_SIBLINGS or (region == CONTENT and slot_in(mark) in own_slots):
+    def _shared_lines(self, own_slots: set[str]) -> Template:
+        template, kept = Template(), Counter(chain.from_iterable(self._steady))
+        scale = self._pages.total() / max(len(self._steady), 1)
+        for line, tally in self._tallies.items():
+            if line.region == CONTENT and slot_in(line.mark) in own_slots:
                 continue
-            share = pages / possible[mark, region]
-            if mark.startswith(IN_MAIN) and region != NAVIGATION:
-                is_shared = share >= _MOST_SHARE
-            else:
-                is_shared = pages >= _MANY_PAGES or share >= _MANY_SHARE
-            if is_shared:
-                shared.add(mark)
-        return shared
+            fewer, more = sorted((tally.lost, tally.gained))
+            if 2 * fewer > more:
+                # It went both ways: a promotion that comes and goes, or a status of each page's own.
+                if fewer >= MIN_SIBLINGS and line.may_rotate:
+                    template.furniture.add(line.mark)
+            elif self._is_site_wide(line, tally, kept[line.mark] * scale):
+                if tally.relinked or tally.lost == more:
+                    template.lost.add(line.mark)
+                if tally.relinked or tally.gained == more:
+                    template.gained.add(line.mark)
+        return template
+
+    def _is_site_wide(self, line: _Doubtful, tally: _Tally, pages_keeping_it: float) -> bool:
+        pages = max(tally.lost, tally.gained, tally.relinked)
+        share = pages / sum(self._pages[language] for language in tally.languages)
+        if pages < MIN_SIBLINGS or share >= _MOST_SHARE:
+            return pages >= MIN_SIBLINGS
+        if line.mark.startswith(IN_MAIN) and line.region != NAVIGATION:
+            return False
+        # A section has a template of its own. But a line that other pages keep was each page's.
+        return (pages >= _MANY_PAGES or share >= _MANY_SHARE) and 2 * pages_keeping_it < pages
 
     def _own_slots(self) -> set[str]:
         """Where pages keep text that no other page has."""
-        seen = Counter(text for page in self._steady for text in {text for _, text in page})
+        seen = Counter(chain.from_iterable(self._steady))
         held, owned = Counter[str](), Counter[str]()
         for page in self._steady:
-            held.update({slot for slot, _ in page})
-            owned.update({slot for slot, text in page if seen[text] == 1})
+            held.update(set(map(slot_in, page)))
+            owned.update({slot_in(mark) for mark in page if seen[mark] == 1})
         return {slot for slot, pages in owned.items() if 3 * pages >= held[slot]}
 
 

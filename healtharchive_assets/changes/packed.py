@@ -58,7 +58,11 @@ class Versions(NamedTuple):
 def unpack(pair: Pair) -> Versions:
     was, now = pair.old.records, pair.new.records
     both = set(was).intersection(now)
-    wanted = [r for r in both if not r.startswith(_SET_ASIDE)] if pair.needs_diff else []
+    wanted = (
+        [r for r in both if not r.startswith(_SET_ASIDE)]
+        if pair.needs_diff or pair.is_sampled
+        else []
+    )
     steady = dict(zip(wanted, map(_block, wanted), strict=True))
     sides, changed = [], []
     for capture, records in (pair.old, was), (pair.new, now):

@@ -50,7 +50,8 @@ _LABEL = (
     r"|(?:date de (?:la )?)?(?:dernière )?(?:modification|mise à jour|révision|actualisation)"
 )
 _STAMP = re.compile(
-    rf"(?:^|(?<=\t)|(?<=[|•·.] )|(?<= )(?=last |dernière ))[*(\[]?(?:{_LABEL})\b ?:?\s?(?P<value>{_MOMENT})?[*\]]?(?=$|\t|[|•·]|(?<=[.—–] ))",
+    rf"(?:^|(?<=\t)|(?<=[|•·.] )|(?<= )(?=last |dernière ))[*(\[]?"
+    rf"(?:{_LABEL})\b ?:?\s?(?P<value>{_MOMENT})?[*\]]?(?=$|\t|[|•·]|(?<=[.—–] ))",
     re.I,
 )
 _HINT = re.compile(

@@ -127,6 +127,16 @@ SITES = {
         range(PAGES),
         [],
     ),
+    "some-levels": (
+        lambda n, new: bare(f"Risk: {'high' if new and n < 10 else 'low'}", own(n)),
+        range(10),
+        [],
+    ),
+    "now-and-then": (
+        lambda n, new: bare(promotion(0, 0) * chance(n, new).randrange(2), own(n)),
+        [],
+        [],
+    ),
     "gains-main": (
         lambda n, new: bare("Welcome", f"<main>{own(n)}</main>" if new else own(n)),
         [],
