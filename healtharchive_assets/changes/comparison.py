@@ -86,9 +86,7 @@ class Comparison:
         assert block is not None
         texts = old.text if old else "", new.text if new else ""
         place = self.section_of(line), block.region, block.kind
-        row = (
-            (rows.label_of(block), self._columns_at(line)[bool(new)]) if rows.is_row(block) else ()
-        )
+        row = (rows.label_of(block), self.columns_at(line)[bool(new)]) if rows.is_row(block) else ()
         return Edit(line.operation, *place, *texts, *self.texts(line), line, *row)
 
     def blocks_of(self, line: Line) -> tuple[Block | None, Block | None]:
@@ -100,9 +98,9 @@ class Comparison:
         old, new = self.blocks_of(line)
         if old is None or new is None or not (rows.is_row(old) and rows.is_row(new)):
             return []
-        return rows.changed_cells(old, new, *self._columns_at(line))
+        return rows.changed_cells(old, new, *self.columns_at(line))
 
-    def _columns_at(self, line: Line) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def columns_at(self, line: Line) -> tuple[tuple[str, ...], tuple[str, ...]]:
         was, now = self._columns
         return () if line.before is None else was[line.before], () if line.after is None else now[
             line.after

@@ -68,7 +68,7 @@ def _heads_columns(row: Block, opens_table: bool) -> bool:
 def changed_cells(old: Block, new: Block, was: Sequence[str], now: Sequence[str]) -> list[Cell]:
     """`was` and `now` are the columns' headings, by which cells are matched if columns moved."""
     before, after = old.text.split("\t"), new.text.split("\t")
-    places = _column_places(was, now, len(before), len(after))
+    places = column_places(was, now, len(before), len(after))
     cells = [Cell(_at(now, b) or _at(was, a), _at(before, a), _at(after, b)) for a, b in places]
     return [cell for cell in cells if text_key(cell.before) != text_key(cell.after)]
 
@@ -77,7 +77,7 @@ def _at(cells: Sequence[str], index: int | None) -> str:
     return cells[index] if index is not None and index < len(cells) else ""
 
 
-def _column_places(
+def column_places(
     was: Sequence[str], now: Sequence[str], old_width: int, new_width: int
 ) -> list[tuple[int | None, int | None]]:
     if was == now or not (was and now) or old_width > len(was) or new_width > len(now):
