@@ -5,7 +5,7 @@ from healtharchive_assets.cli.console import result, show_table
 from healtharchive_assets.history.dates import describe_dates
 from healtharchive_assets.snapshots.ingest import list_problems
 from resources.archive import Archive
-from resources.campaign.readiness import edition_status
+from resources.campaign.readiness import caveats_of, edition_status
 from resources.ledger import editions, shards
 from resources.ledger.editions import Edition
 from resources.ledger.shards import Shard
@@ -28,6 +28,8 @@ def show_shard(archive: Archive, shard: Shard) -> None:
     result(
         f"Job {shard.id} ({shard.key}) is {shard.status}, with {counted(shard.indexed_pages, 'snapshot')}."
     )
+    if ran_in := (shard.progress or {}).get("ran_in"):
+        result(f"It was crawled by {shard.backend}, in {ran_in}.")
     if shard.stop_reason not in (None, "complete", "imported"):
         result(f"It stopped early: {shard.stop_reason}.")
     problems = list_problems(archive, shard, _PROBLEMS_SHOWN + 1)
@@ -44,11 +46,15 @@ def show_edition(archive: Archive, edition: Edition) -> None:
     status = edition_status(shards.listing(archive.ledger, edition.source, edition.year), summary)
     result(f"Edition {edition.key} is {status}.")
     for reason in dict.fromkeys(
-        [summary["sharp_fall"], *(shard["reason"] for shard in summary["shards"])]
+        [
+            summary["sharp_fall"],
+            *(shard["reason"] for shard in summary["shards"]),
+            *caveats_of(summary),
+        ]
     ):
         if reason:
             result(f"  Note:     {reason}")
-    if status == "needs_review":
+    if status == "needs_review" and not any(c["needs_review"] for c in summary.get("caveats", [])):
         result(
             "  Review:   `list-jobs` shows which shard; then `fill-gaps` or `accept-annual-shard-gap`"
         )
