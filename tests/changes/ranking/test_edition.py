@@ -12,25 +12,10 @@ from resources.news.digest import digest
 from resources.news.reasons import IMPORTANT, ROUTINE
 from resources.text.words import words_in
 from tests.changes.ranking import generated_site as site
-from tests.support.chain import STAGES, column, load, new_archive, pairs, rows
+from tests.support.chain import column, load, new_archive, pairs, rows
 from tests.support.warcs import moved, response
 
 YEARS, IMPORTANT_EDITS = site.editions(seed=1)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _without_indexes():
-    def skipping(stage):
-        def skip(archive, edition):
-            with editions.refreshing(archive.ledger, edition, stage):
-                pass
-
-        return skip
-
-    with pytest.MonkeyPatch.context() as patch:
-        for stage in ("search_index", "replay_index"):
-            patch.setitem(STAGES, stage, skipping(stage))
-        yield
 
 
 @pytest.fixture(scope="module")
