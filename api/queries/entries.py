@@ -21,6 +21,7 @@ from healtharchive_assets.entries.history import change_since_previous
 from resources.errors import NotFoundError
 from resources.ledger import capture_runs, entries
 from resources.ledger.entries import Entry
+from resources.ledger.watches import WATCH
 
 MAX_WAITING_RUNS = 200
 _MANIFEST_FIELDS = (
@@ -64,7 +65,7 @@ def _listed(view: View) -> list[tuple[Entry, list[str]]]:
         found = (
             e
             for e in entries.listing(view.archive.ledger)[::-1]
-            if e.id == e.root_id and _shows(view, e)
+            if e.id == e.root_id and e.kind != WATCH and _shows(view, e)
         )
         return [(entry, filed.get(entry.id, [])) for entry in found]
 
