@@ -84,7 +84,8 @@ def _counts(archive: Archive, shard: Shard) -> dict[str, Any]:
 
 
 def _rules(archive: Archive, shard: Shard) -> tuple[Context, str]:
-    source = archive.source(shard.source)
+    # A watched page is read as its own source's pages are.
+    source = archive.source(shard.config.get("read_as") or shard.source)
     context = Context(
         shard.name, shard.id, shard.year, source.drop_query, tuple(source.ignore_selectors)
     )
