@@ -28,7 +28,13 @@ _DATA_ATTRIBUTE = re.compile(r"data-(?:ajax|json|csv|include|wb-|s|url|file|conf
 _OTHER_ATTRIBUTES = [name for name in _LOADERS if not name.startswith("data-")]
 _ADDRESS = r"""[^\s"'`<>{}()|]+"""
 DATA_FILE = re.compile(r"\.(?:(?:geo)?json|[ct]sv)(?:[?#]|$)", re.I)
-_HINTS = ("json", "JSON", "csv", "tsv", "fetch(", "jax", ".load(", ".open(", ".get(")
+# `_LITERAL` is slow to try at every place, so it is tried only around these.
+_AFTER_A_DOT = re.compile(
+    r"""\.(?:(?i:(?:geo)?json|[ct]sv)[?#"'`]|(?:getJSON|json|[ct]sv|get|load)\(\s*["'`]"""
+    r"""|open\(\s*["']GET)"""
+)
+_HINTS = (_AFTER_A_DOT, re.compile(r"fetch\("), re.compile(r"""jax(?:\(|(?:Source)?["']?\s*:)"""))
+_REACH = 1000
 # A literal that is joined to something else is only part of an address.
 _LITERAL = re.compile(
     r"""(?:(?P<call>\bfetch\(|\.getJSON\(|\bd3\.(?:json|csv|tsv)\(|(?:\$|jQuery|axios)\.get\("""
@@ -110,14 +116,23 @@ def _references(node: LexborNode) -> Iterator[str]:
 
 
 def _in_code(code: str, is_settings: bool = False) -> Iterator[str]:
-    if not (is_settings or any(hint in code for hint in _HINTS)):
-        return
     code = code.replace("\\/", "/")
-    for found in _LITERAL.finditer(code):
+    spans = [[0, len(code)]] if is_settings else _hinted_spans(code)
+    for found in (each for span in spans for each in _LITERAL.finditer(code, *span)):
         is_url_setting = is_settings and code.endswith('"url"', 0, found.start())
         is_file = DATA_FILE.search(found["url"], 1)
         if found["call"] or is_url_setting or is_file:
             yield found["url"] + (found["selector"] or "")
+
+
+def _hinted_spans(code: str) -> list[list[int]]:
+    spans: list[list[int]] = []
+    for at in sorted(found.start() for hint in _HINTS for found in hint.finditer(code)):
+        if spans and at - _REACH <= spans[-1][1]:
+            spans[-1][1] = at + _REACH
+        else:
+            spans.append([max(at - _REACH, 0), at + _REACH])
+    return spans
 
 
 def _is_in_content(node: LexborNode, tree: LexborHTMLParser) -> bool:

@@ -134,7 +134,7 @@ def test_scans_wait_for_their_budget_and_a_second_scan_is_no_news(root):
     idle, archive = new_archive(root, ocr_seconds=0), new_archive(root)
     shard = load(idle, [scan("again", 2024, 10), scan("edited", 2024, 10)], year=2024)
     assert column(idle, "SELECT text_source FROM snapshots") == ["scan", "scan"]
-    assert "wait for Tesseract: 1" in next((root / "reports").rglob("*.md")).read_text()
+    assert "waits for 2 scanned files" in next((root / "reports").rglob("*.md")).read_text()
     ingest(archive, shard)
     refresh(archive)
     assert column(archive, "SELECT text_source FROM snapshots") == ["ocr", "ocr"]
