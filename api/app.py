@@ -11,6 +11,9 @@ from fastapi_offline import FastAPIOffline
 
 from api.access import RateLimitedError
 from api.envelope import Envelope
+from api.replay.origin.grants import Grants
+from api.replay.origin.hosts import require_apart
+from api.replay.origin.sites import Sites
 from api.room import pages
 from api.routers import admin, changes, entries, exports, replay, snapshots, sources, status
 from api.service import Service
@@ -21,6 +24,7 @@ from resources.errors import BusyError, NotFoundError, UserError
 def create_app(archive: Archive | None = None, exposed: bool = False) -> FastAPI:
     """`exposed` says that the server listens beyond loopback."""
     service = Service(archive or Archive(), exposed)
+    require_apart(service.archive.settings)
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
@@ -35,10 +39,10 @@ def create_app(archive: Archive | None = None, exposed: bool = False) -> FastAPI
         swagger_ui_parameters={"validatorUrl": None},
         lifespan=lifespan,
     )
-    app.state.service = service
+    app.state.service, app.state.grants = service, Grants(service)
     for module in (status, sources, snapshots, changes, exports, replay, entries, admin, pages):
         app.include_router(module.router)
-    app.add_middleware(Envelope, service=service)
+    app.add_middleware(Envelope, service=service, sites=Sites(service, app.state.grants))
     for kind in (UserError, RateLimitedError, RequestValidationError):
         app.add_exception_handler(kind, _explain)
     return app

@@ -11,6 +11,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.access import SESSION_COOKIE
+from api.replay.origin.hosts import split_host
 from api.service import Service
 
 MAX_QUERY_LENGTH = 8192
@@ -23,12 +24,14 @@ _ALWAYS = {
 }
 _DEFAULT_POLICY = "default-src 'none'; frame-ancestors 'none'"
 _DOCS_POLICY = "default-src 'self' 'unsafe-inline' data:; frame-ancestors 'none'"
+_FRAMED = ("/replay/", "/api/snapshots/raw/")
 _REQUEST_ID = re.compile(r"[ -~]{1,200}")
 
 
 class Envelope:
-    def __init__(self, app: ASGIApp, service: Service) -> None:
-        self._app, self._service = app, service
+    def __init__(self, app: ASGIApp, service: Service, sites: ASGIApp) -> None:
+        """`sites` answers for the host names of the replay origin."""
+        self._app, self._service, self._sites = app, service, sites
         self._with_cors = CORSMiddleware(
             app,
             allow_origins=service.archive.settings.cors_origins,
@@ -40,11 +43,13 @@ class Envelope:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         asked, began, received = Headers(scope=scope), time.perf_counter(), 0
+        is_site = bool(split_host(self._service.archive.settings, asked.get("host", "")))
+        path = "/replay/" if is_site else scope["path"]
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                self._add_headers(scope["path"], asked, MutableHeaders(scope=message))
-                if scope["path"] == "/api/search":
+                self._add_headers(path, asked, MutableHeaders(scope=message))
+                if path == "/api/search":
                     self._service.search_metrics.observe(
                         message["status"], time.perf_counter() - began
                     )
@@ -59,7 +64,8 @@ class Envelope:
             return message
 
         # Replay is open to every origin, and answers for itself.
-        app = self._app if scope["path"].startswith("/replay/") else self._with_cors
+        app = self._app if path.startswith("/replay/") else self._with_cors
+        app = self._sites if is_site else app
         return await (_refusal(scope, asked) or app)(scope, receive_within_limit, send_with_headers)
 
     def _add_headers(self, path: str, asked: Headers, headers: MutableHeaders) -> None:
@@ -71,8 +77,8 @@ class Envelope:
         policy = headers.setdefault(
             "Content-Security-Policy", _DOCS_POLICY if path == "/docs" else _DEFAULT_POLICY
         )
-        # Sandboxed pages are the archived ones, which the frontend frames from its own origin.
-        if not policy.startswith("sandbox") and not path.startswith("/api/snapshots/raw/"):
+        # The frontend frames archived pages from its own origin.
+        if not policy.startswith("sandbox") and not path.startswith(_FRAMED):
             headers["X-Frame-Options"] = "SAMEORIGIN"
         if (
             "authorization" in asked

@@ -61,6 +61,13 @@ def inline(view: View, capture: Capture, target: str, title: str | None = None) 
     )
 
 
+def notice(capture: Capture) -> str:
+    """The warning alone, for where the API's address is not known."""
+    return TEMPLATES.get_template("banner.html").render(
+        facts=Facts(capture.url, capture.moment), title=None
+    )
+
+
 def calendar(view: View, snapshot_id: int | None) -> tuple[list[Dated], list[Dated]]:
     """The page's earlier and later captures."""
     position = None if snapshot_id is None else view.directory.position_of(snapshot_id)

@@ -31,7 +31,7 @@ _COLUMNS = (
         "status_code",
     ),
     *("redirect_url_group", "payload_bytes", "warc_path", "warc_offset", "warc_length"),
-    "request_key",
+    *("request_key", "mime_type"),
 )
 _BODY_COLUMNS = ("body_path", "body_offset", "body_length", "saved_bytes")
 
@@ -63,6 +63,10 @@ class Capture:
     def moment(self) -> datetime:
         moment: datetime = self.row["capture_timestamp"]
         return moment
+
+    @property
+    def is_pdf(self) -> bool:
+        return "pdf" in (self.row["mime_type"] or "") or self.url.lower().endswith(".pdf")
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ _SCRIPT_TYPE = re.compile(r"|module|.*(?:java|ecma|j|live)script.*", re.I)
 _IMAGE_SET = re.compile(r"image-set\((?:[^()]|\([^()]*\))*+\)", re.I)
 _BARE_STRING = re.compile(r"""(?:set\(|,)\s*(?:"([^"\n]*)"|'([^'\n]*)')""", re.I)
 _MAPPED_MODULE = re.compile(r'"((?:https?:)?/[^"\\]*)"')
+_EMBEDS = re.compile("iframe|embed|[<\"']object", re.I)
 _WHOLE_PAGE = re.compile(r"<(?:!doctype|html|body|head|script)[\s>]", re.I)
 _resolve = urls.remembering(urls.normalise)
 
@@ -42,8 +43,9 @@ class Rewriter:
     base: str
     # More for the shim to know, such as the time of the capture.
     told: dict[str, Any] = field(default_factory=dict)
-    # Filled in by `html`: the URLs of the page's frames and objects.
+    # Filled in by `html`: the URLs of the page's frames and objects, and whether it may add a PDF.
     embedded: list[str] = field(default_factory=list)
+    scripts_name_a_pdf: bool = False
 
     def __post_init__(self) -> None:
         self._page, self._origin = self.base, urls.origin_of(self.base)
@@ -91,7 +93,7 @@ class Rewriter:
         if imports_modules(text):
             start = f'import "data:text/javascript,{quote(tell)}";import "{script}";'
         else:
-            start = f"{tell}{shim.SOURCE};"
+            start = f"{tell}{shim.SOURCE};\n"
         return start + self.script(text)
 
     def html(self, source: str, banner: str | None) -> str:
@@ -137,6 +139,7 @@ class Rewriter:
         elif tag.name == "script" and text:
             kind = tag.get("type").strip().lower()
             if _SCRIPT_TYPE.fullmatch(kind):
+                self.scripts_name_a_pdf |= ".pdf" in text and bool(_EMBEDS.search(text))
                 text = self.script(text)
             elif kind == "importmap":
                 text = _MAPPED_MODULE.sub(lambda found: json.dumps(self.url(found[1])), text)

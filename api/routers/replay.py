@@ -1,6 +1,5 @@
 """Replay, Memento and CDX."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
@@ -12,21 +11,17 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from api.access import IndexView, Token, make_view
 from api.queries.links import replay_url
 from api.replay import cdx, lookup, serving, shim
+from api.replay.addresses import address_of
 from api.replay.collections import collection_named, entry_named
 from api.replay.lookup import Collection, Wanted
+from api.replay.origin import frame, hosts
 from api.replay.rewriting import DATA
 from api.routers.snapshots import Range
 from api.service import View
 from resources.errors import NotFoundError, UserError
-from resources.warc.reader import header_text
 from resources.warc.requests import request_key
-from resources.web import urls
 
 router = APIRouter(tags=["replay"])
-_ADDRESS = re.compile(
-    r"/replay/[^/]+/(?:(?P<timemap>timemap/link/)|(?P<time>\d{1,14})(?P<modifier>[a-z]{2}_)?/)?(?P<url>.*)",
-    re.S,
-)
 _NEWEST = datetime(9999, 1, 1)  # noqa: DTZ001
 
 
@@ -34,6 +29,7 @@ _NEWEST = datetime(9999, 1, 1)  # noqa: DTZ001
 class Opened:
     view: View
     collection: Collection
+    token: str | None
 
 
 def _open_collection(
@@ -42,7 +38,7 @@ def _open_collection(
     collection: Annotated[str, Path(description="`job-ID`, `entry-ID` or `all`.")],
 ) -> Opened:
     view = make_view(request, token, "content", entry_named(collection))
-    return Opened(view, collection_named(view, collection))
+    return Opened(view, collection_named(view, collection), token)
 
 
 async def _request_key(request: Request) -> str | None:
@@ -52,28 +48,25 @@ async def _request_key(request: Request) -> str | None:
     return request_key(request.method, kind, await request.body())
 
 
-def _requested_url(request: Request, written: str) -> str:
-    # Proxies fold the two slashes after the scheme into one.
-    whole = re.sub(r"^(https?)(?::|%3A)(?:/|%2F)*", r"\1://", written, flags=re.I)
-    query = header_text(request.scope["query_string"])
-    url = urls.normalise(
-        (whole if "://" in whole[:8] else f"http://{whole}") + "?" * bool(query) + query
-    )
-    # Without a scheme, a host with no dot is a mistyped timestamp or route.
-    if url is None or ("://" not in whole[:8] and "." not in urls.host_of(url)):
-        raise NotFoundError("That is not a web address")
-    return url
-
-
 @router.options("/replay/{path:path}", include_in_schema=False)
 async def allow_any_origin() -> Response:
     """A sandboxed page has no origin, so even its own fonts and fragments need CORS."""
     return Response(None, 204, serving.CORS)
 
 
-@router.get(f"/replay/{shim.FOLDER}/{{name}}", include_in_schema=False)
-async def own_file(name: str) -> Response:
+@router.get(f"/replay/{shim.FOLDER}/shim-{{version}}.js", include_in_schema=False)
+async def shim_script() -> Response:
     return shim.response()
+
+
+@router.get(f"/replay/{shim.FOLDER}/banner/{{scope}}", include_in_schema=False)
+def frame_banner(request: Request, token: Token, scope: str, url: str, site: str = "") -> Response:
+    """For the frame's script, when the page below it has changed."""
+    visit = request.app.state.grants.visit(hosts.Scope.read(scope), "")
+    if visit.grant and visit.grant.token not in (None, token):
+        raise NotFoundError("This view of the archive has ended. Reload the page.")
+    view = make_view(request, token, "content", entry_named(visit.collection.name))
+    return frame.banner_for(view, visit, url, site)
 
 
 @router.post("/replay/{collection}/{address:path}", include_in_schema=False)
@@ -91,23 +84,23 @@ def replay(
     accept_datetime: Annotated[str | None, Header()] = None,
 ) -> Response:
     """The nearest capture, rewritten or as it was; a Memento TimeMap; or a TimeGate."""
-    view, collection = opened.view, opened.collection
-    # The raw path, since decoding would change the archived URL's own escapes.
-    asked = _ADDRESS.search(header_text(request.scope["raw_path"]))
-    url = _requested_url(request, asked["url"] if asked else address)
-    if asked and asked["timemap"]:
+    view, collection, asked = opened.view, opened.collection, address_of(request)
+    url, destination = asked.url, request.headers.get("sec-fetch-dest", "")
+    if asked.is_timemap:
         return Response(cdx.timemap(view, collection, url), media_type="application/link-format")
-    moment = (
-        cdx.moment_of(asked["time"]) if asked and asked["time"] else _wanted_time(accept_datetime)
-    )
-    modifier = (asked and asked["modifier"]) or ""
-    destination = request.headers.get("sec-fetch-dest", "")
-    is_data = modifier == DATA or destination == "empty"
+    moment = cdx.moment_of(asked.time) if asked.time else _wanted_time(accept_datetime)
+    is_data = asked.modifier == DATA or destination == "empty"
     capture = lookup.nearest(view, collection, url, moment, Wanted(posted, is_data))
     if capture is None:
         return serving.missing(view, collection, url)
-    if asked and asked["time"]:
-        return serving.replay(view, collection, capture, modifier, wanted, url, destination)
+    if asked.time:
+        shown = frame.Shown(view, collection, capture, moment, url)
+        response = None if asked.modifier else frame.for_visitor(request, opened.token, shown)
+        response = response or serving.replay(
+            view, collection, capture, asked.modifier, wanted, url, destination
+        )
+        response.headers["Vary"] = "Sec-Fetch-Dest"
+        return response
     location = replay_url(
         view, collection.name, capture.row["capture_timestamp"], capture.row["url"]
     )

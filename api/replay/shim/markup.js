@@ -10,7 +10,7 @@ const REFERENCES = { amp: "&", quot: '"', apos: "'", lt: "<", gt: ">" };
 const isScriptType = (type) => /^(?:|module|.*(?:java|ecma)script.*)$/i.test(type ?? "");
 const isRemembered = (name) => PLAIN.has(name) || SOURCE_SETS.has(name) || name === "data";
 const quoted = (value) => `"${value.replaceAll("&", "&amp;").replaceAll('"', "&quot;")}"`;
-const shimTag = () => `<script src="${home.origin}${settings.script}" data-settings=${quoted(JSON.stringify(passedOn()))}></script>`;
+const shimTag = () => `<script src="${new URL(settings.script, home)}" data-settings=${quoted(JSON.stringify(passedOn()))}></script>`;
 const passedOn = () => ({ ...settings, url: base(), home: home.origin, moment: Date.now(), cookies: [] });
 
 function unescaped(value) {

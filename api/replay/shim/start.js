@@ -15,7 +15,7 @@ function makeWayForMenus() {
 // The banner's frame is told which page this is, how tall, and which file it is leaving for.
 function reportToFrame() {
   const tell = (news) => realParent.postMessage({ archivedPage: news }, "*");
-  const arrived = () => tell({ url: here(), title: document.title, posted: settings.posted });
+  const arrived = () => tell({ url: here(), title: document.title });
   arrived();
   for (const name of ["DOMContentLoaded", "pageshow", "hashchange", "popstate"]) addEventListener(name, arrived);
   self.navigation?.addEventListener("currententrychange", arrived);
@@ -38,8 +38,8 @@ function enter(told) {
   }
   watch(document);
   listenForNavigation();
-  if (isSandbox) for (const name of ["DOMContentLoaded", "load"]) addEventListener(name, makeWayForMenus);
-  else if (archivedTop === self && realParent !== self) reportToFrame();
+  for (const name of ["DOMContentLoaded", "load"]) addEventListener(name, makeWayForMenus);
+  if (!isSandbox && archivedTop === self && realParent !== self) reportToFrame();
 }
 
 Object.defineProperty(self, "__archive", {
