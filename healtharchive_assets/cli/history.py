@@ -47,7 +47,10 @@ def history(
             f"The archive has no page under {', '.join(request.territory.prefixes)} from "
             f"{years[0]} to {years[-1]}. Check the address, or try other years."
         )
-    return _show_changes(archive, taken)
+
+    from healtharchive_assets.cli.summaries import suggest_next_step
+
+    return suggest_next_step()
 
 
 def _take(archive: "Archive", request: "Request", year: int) -> "Shard | None":
@@ -70,18 +73,8 @@ def _take(archive: "Archive", request: "Request", year: int) -> "Shard | None":
         else:
             shard = pipeline.run_chain(shard)
     summaries.show_shard(archive, shard)
+    result()
     return shard
-
-
-def _show_changes(archive: "Archive", taken: list["Shard"]) -> None:
-    from healtharchive_assets.cli import summaries
-    from resources.ledger import editions
-
-    if len(taken) > 1:
-        result(f"\nWhat changed between {taken[-2].year} and {taken[-1].year}:\n")
-        summaries.show_changes(archive, editions.get(archive.ledger, taken[-1].edition_id))
-        result()
-    summaries.suggest_next_step()
 
 
 def _show_size(archive: "Archive", request: "Request", years: range) -> None:

@@ -1,6 +1,7 @@
 """Finding the capture that stands for one URL in one year, and storing it."""
 
 import asyncio
+import re
 from weakref import WeakValueDictionary
 
 from healtharchive_assets.history.client import Client
@@ -9,13 +10,17 @@ from healtharchive_assets.history.listing import Listing
 from healtharchive_assets.history.mementos import Memento, UnavailableError, fetch_memento
 from healtharchive_assets.history.store import Store, Written
 from healtharchive_assets.history.territory import Territory
+from resources.catalogue.model import OUT_OF_SCOPE
+from resources.crawlers.discovery import DATA
 from resources.crawlers.frontier import Lead
+from resources.crawlers.linked_files import is_likely_file
 from resources.web import urls
 from resources.web.fetching import FetchError, TooLargeError, message_of, redirect_target
 
 _MAX_REPLAYS_OF_A_PAGE = 4
 # The index is twenty times as slow as replay, but only it can say that a body is held already.
 _MAX_FOLDERS_LOOKED_UP = 8
+_DOCUMENT_TYPE = re.compile(r"pdf|msword|ms-excel|ms-powerpoint|document|rtf|csv|octet-stream")
 
 
 class NotWantedError(Exception):
@@ -36,16 +41,27 @@ class Chooser:
 
     async def take(self, lead: Lead) -> Written:
         """Raises UnavailableError for a gap, and FetchError if the archive fails."""
+        if lead.kind == "file":
+            return await self._first_that_replays(await self._listed_as_file(lead))
         if not self._territory.is_listed(lead.url):
             await self._look_up(lead)
         if listed := self._listed(lead):
             return await self._first_that_replays(listed)
         if lead.kind == "page":
             raise UnavailableError(f"the other archive has no capture from {self._year}")
-        return await self._nearest_requisite(lead.url)
+        return await self._nearest_requisite(lead)
 
     def _listed(self, lead: Lead) -> list[Listed]:
         return self._listing.candidates(self._territory.identity(lead.url))
+
+    async def _listed_as_file(self, lead: Lead) -> list[Listed]:
+        """A link out of scope is taken only if the index says that it is no page."""
+        if is_likely_file(lead.url) and not self._territory.is_listed(lead.url):
+            await self._look_up(lead)
+        listed = self._listed(lead)
+        if not any(row.status == 200 and _DOCUMENT_TYPE.search(row.mime_type) for row in listed):
+            raise NotWantedError(OUT_OF_SCOPE)
+        return listed
 
     async def _look_up(self, lead: Lead) -> None:
         if await asyncio.to_thread(self._client.remote.withholds, lead.url):
@@ -53,7 +69,7 @@ class Chooser:
         try:
             if self._listed(lead):
                 return
-            if lead.kind == "page":
+            if lead.kind != "requisite":
                 await self._listing.look_up(self._client, lead.url, "exact")
             elif self._territory.spec.on_site(lead.url):
                 await self._look_up_folder(lead.url)
@@ -126,16 +142,19 @@ class Chooser:
         if exchange.status in (206, 304):
             raise UnavailableError("the other archive's capture is not of the whole page")
 
-    async def _nearest_requisite(self, url: str) -> Written:
+    async def _nearest_requisite(self, lead: Lead) -> Written:
         """From the middle of the year, any capture within it is nearer than any outside."""
-        memento = await fetch_memento(self._client, f"{self._year}0702120000", url)
+        memento = await fetch_memento(self._client, f"{self._year}0702120000", lead.url)
         exchange = memento.exchange
-        # Another year's stylesheet is better than none, but its page would be a false one.
+        # Another year's stylesheet is better than none, but its page or data would be false.
         is_file = urls.looks_like_requisite(exchange.url) or (
             message_of(exchange).mime_type or ""
         ).startswith(("image/", "font/", "text/css", "text/javascript", "application/javascript"))
         is_usable = exchange.started_at.year == self._year or (
-            is_file and (exchange.status == 200 and "html" not in exchange.header("content-type"))
+            is_file
+            and lead.via != DATA
+            and exchange.status == 200
+            and "html" not in exchange.header("content-type")
         )
         if not is_usable or exchange.status in (206, 304):
             exchange.body.close()

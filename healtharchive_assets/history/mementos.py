@@ -72,7 +72,9 @@ def _restore(remote: OtherArchive, answer: Exchange, url: str, captured_at: date
     # An index ignores scheme, `www.` and case, so the capture may be of another spelling.
     links = " ".join(value for name, value in answer.headers if name.lower() == "link")
     named = _ORIGINAL_LINK.search(links)
-    url = (named and urls.normalise(named[1])) or url
+    # The Wayback Machine escapes it as for HTML.
+    if named and named[1] != url:
+        url = urls.normalise(named[1].replace("&amp;", "&")) or url
     headers = _site_headers(remote, answer)
     exchange = Exchange(
         url, captured_at, [], answer.status, answer.reason, headers, answer.body, answer.size

@@ -43,6 +43,11 @@ def fetch_history(archive: Archive, shard: Shard, held: Claim, say: Say, report:
         lifecycle.note_backend(archive.ledger, shard, HISTORY)
         shard = lifecycle.reconfigure(archive.ledger, shard, archive=remote.name)
         say(f"Taking {shard.edition_key} from {remote.name}.")
+        if "id_" not in remote.replay_template:
+            say(
+                "Warning: HEALTHARCHIVE_HISTORY_REPLAY_URL has no `id_` after {timestamp}. Without it, "
+                "most archives rewrite their pages, and their banner would be stored as the site's."
+            )
         archive.work_folder(shard).mkdir(exist_ok=True)
         memory = memory_folder(archive.settings, remote)
         listed = list_year(archive, remote, territory, shard.year, memory, say, report)
@@ -51,7 +56,7 @@ def fetch_history(archive: Archive, shard: Shard, held: Claim, say: Say, report:
             return run_watched(run.gather(listed), run.tick)
         except FetchError as error:
             raise CrawlFailedError(
-                f"{remote.name} has stopped replaying ({error}). Check HEALTHARCHIVE_HISTORY_REPLAY_URL, "
+                f"{remote.name} is not replaying what it lists ({error}). Check HEALTHARCHIVE_HISTORY_REPLAY_URL, "
                 "or try again later; what was fetched is kept."
             ) from None
 

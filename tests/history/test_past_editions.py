@@ -8,9 +8,11 @@ import pytest
 from warcio.archiveiterator import ArchiveIterator
 
 from healtharchive_assets.history.opening import check_request
+from healtharchive_assets.history.remote import OtherArchive, other_archive, require_askable
 from healtharchive_assets.history.surveying import estimate
 from resources.errors import UserError
 from resources.ledger import editions, shards
+from resources.settings import Settings
 from resources.warc.provenance import Origin, origin_of
 from resources.warc.stored import Place, read_body
 from tests.support.chain import (
@@ -30,7 +32,9 @@ from tests.support.wayback import Capture, Wayback
 
 STYLE = '<link rel="stylesheet" href="/static/site.css">'
 CSS = "body { background: url(https://cdn.example/dots.png) }"
-HOME = page(links("dose", "never", "/files/guide.pdf", "/fr/"), head=STYLE)
+HOME = page(
+    links("dose", "never", "/files/guide.pdf", "/fr/", "/download/7", "/download/help"), head=STYLE
+)
 
 
 def at(name, timestamp, body=None, status=200, **more):
@@ -79,6 +83,8 @@ def two_years(tmp_path_factory):
             Capture(SITE + "unused.png", "20190601", "png", kind="image/png"),
             *(Capture("https://health.example/static/site.css", f"{year}06", CSS, kind="text/css") for year in (2019, 2020)),
             Capture("https://cdn.example/dots.png", "20170601", "dots", kind="image/png"),
+            Capture("https://health.example/download/help", "20190601", page("Out of scope")),
+            Capture("https://health.example/download/7", "20190601", "age,dose\n5,10\n", kind="text/csv"),
             Capture("https://health.example/files/guide.pdf", "20190601", page("A guide")),
         ]  # fmt: skip
         archive = archive_over(tmp_path_factory.mktemp("history") / "root", wayback)
@@ -116,6 +122,7 @@ def test_each_page_is_its_earliest_good_capture_of_the_year_with_its_true_time(t
             "folder/",
         ),
         *("http://www.health.example/en/old-spelling", "https://health.example/files/guide.pdf"),
+        "https://health.example/download/7",
     }
 
 
@@ -144,6 +151,7 @@ def test_what_the_archive_lacks_or_withholds_is_a_gap_with_its_reason(two_years)
         "never": none,
         "old-spelling": none,
         "https://health.example/files/guide.pdf": none,
+        "https://health.example/download/7": none,
         "excluded": "the other archive excludes it",
         "elsewhen": "the other archive cannot replay its capture from 2020",
         "blocked": "the other archive answers HTTP 200 with no Memento-Datetime",
@@ -158,7 +166,7 @@ def test_each_edition_holds_what_its_pages_need_and_a_body_is_fetched_once(two_y
     archive, wayback = two_years
     needed = rows(
         archive,
-        "SELECT year, url, record_type FROM captures WHERE mime_type <> 'text/html' ORDER BY ALL",
+        "SELECT year, url, record_type FROM captures WHERE mime_type IN ('text/css', 'image/png') ORDER BY ALL",
     )
     assert [tuple(row.values()) for row in needed] == [
         (year, url, kind)
@@ -226,7 +234,7 @@ def test_an_outage_seals_nothing_and_what_failed_is_asked_for_again(root):
     down = file("Down", "text/html", 503)
     with Wayback([at("", "2019", fault=down), at("a", "2019", fault=DROP)]) as wayback:
         archive = archive_over(root, wayback)
-        with pytest.raises(UserError, match="has stopped replaying"):
+        with pytest.raises(UserError, match="is not replaying what it lists"):
             fetch(archive, 2019)
         assert [shard.status for shard in shards.listing(archive.ledger)] == ["retryable"]
         wayback.captures[0].fault = None
@@ -238,6 +246,27 @@ def test_an_outage_seals_nothing_and_what_failed_is_asked_for_again(root):
             "a": "captured",
         }
         assert fetch(archive, 2019).name == "history-2" and wayback.replayed[-1] == SITE + "a"
+
+
+def test_a_wrong_replay_address_is_not_sealed_as_a_year_of_gaps(root):
+    with Wayback([at("?a=1&b=2", "2019")]) as wayback:
+        wayback.routes["*"] = file("No such route", "text/html", 404)
+        archive = archive_over(root, wayback)
+        with pytest.raises(UserError, match="Check HEALTHARCHIVE_HISTORY_REPLAY_URL"):
+            fetch(archive, 2019)
+        wayback.routes["*"] = wayback.replay
+        assert shards.get(archive.ledger, fetch(archive, 2019).id).progress["captured"] == 1
+
+
+@pytest.mark.parametrize(
+    "host", ["127.0.0.1:8000", "10.1.2.3", "[::1]", "localhost", "intranet", "wiki.corp"]
+)
+def test_the_wayback_machine_is_told_of_no_private_address_and_ones_own_archive_is(host):
+    # Neither is asked anything here.
+    defaults = (Settings.model_fields[f"history_{kind}_url"].default for kind in ("cdx", "replay"))
+    with pytest.raises(UserError, match="private address"):
+        require_askable(OtherArchive(*defaults), f"http://{host}/")
+    require_askable(other_archive(Settings()), f"http://{host}/")
 
 
 def test_requests_keep_to_the_pace_and_all_wait_when_the_archive_asks(root):
@@ -335,7 +364,7 @@ def test_the_command_resumes_after_a_kill_and_ends_with_what_changed(root):
         archive = archive_over(root, wayback)
     assert (
         "no page from 2020" in said
-        and "What changed between 2019 and 2021" in said
+        and "What changed in site/2021" in said
         and "10 mg → 20 mg" in said
     )
     assert pairs(archive, "SELECT year, count(*) FROM captures GROUP BY 1") == {2019: 41, 2021: 41}

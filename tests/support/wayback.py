@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from email.utils import format_datetime
 from urllib.parse import parse_qsl, quote_plus, urljoin
 
-from healtharchive_assets.demo.site import Reply
+from healtharchive_assets.demo.site import Reply, replies
 from resources.web import urls
 from tests.support.site import Site, file
 from tests.support.warcs import as_bytes, digest
@@ -123,7 +123,7 @@ class Wayback(Site):
         headers = {
             "Content-Type": capture.kind,
             "Memento-Datetime": date,
-            "Link": f'<{capture.url}>; rel="original", <{self.url}/web/{capture.url}>; rel="timegate"',
+            "Link": f'<{capture.url.replace("&", "&amp;")}>; rel="original", <{self.url}/web/{capture.url}>; rel="timegate"',
             "Content-Security-Policy": "default-src 'self'",
             "X-Archive-Src": "somewhere.warc.gz",
         }
@@ -133,3 +133,20 @@ class Wayback(Site):
             headers["Content-Encoding"] = coding
         renamed = {f"x-archive-orig-{name.lower()}": value for name, value in original.items()}
         return Reply(capture.status, headers | renamed, body)
+
+
+def exampleland(origin, years):
+    """The demo's site in each year: edited after the first, and then left alone."""
+    home = {"/": Reply(301, {"Location": "/en/"})}
+    return [
+        Capture(
+            origin + path,
+            f"{year}0314",
+            reply.body,
+            reply.status,
+            reply.headers.get("Content-Type", "text/html"),
+            {name: value for name, value in reply.headers.items() if name == "Location"},
+        )
+        for year in years
+        for path, reply in (home | replies(years[0], year > years[0])).items()
+    ]
