@@ -35,6 +35,18 @@ def active_subjects(instance: dg.DagsterInstance) -> set[str]:
     return {name for run in runs for name in (run.tags.get(SUBJECT_TAG), partition_of(run)) if name}
 
 
+def editions_in_backfills(instance: dg.DagsterInstance) -> set[str]:
+    """Those that a backfill has begun on, and will itself go on to compare."""
+    runs = [
+        run
+        for backfill in instance.get_backfills(limit=10)
+        if backfill.status.value == "REQUESTED"
+        and dg.AssetKey("changes") in (backfill.asset_selection or [])
+        for run in instance.get_runs(dg.RunsFilter(tags={"dagster/backfill": backfill.backfill_id}))
+    ]
+    return {"/".join(key.split("/")[:2]) for key in map(partition_of, runs) if key}
+
+
 def failed_lately(instance: dg.DagsterInstance, subject: str, backoff_seconds: float) -> bool:
     """Each failure in a row doubles the wait before the same work is tried again."""
     failures = _failures_in_a_row(_latest_runs(instance, subject))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
+from urllib.parse import urlsplit
 
 import dagster as dg
 
@@ -15,11 +16,13 @@ from resources.errors import UserError
 from resources.ledger import capture_runs, copies, shards
 from resources.ledger.claims import live_claims
 from resources.ledger.database import now
+from resources.ledger.shards import Shard
 from resources.storage import holdings, state_backup
 from resources.storage.replicas import public_name
 from sensors.runs import (
     SUBJECT_TAG,
     active_subjects,
+    editions_in_backfills,
     fail_dead_runs,
     failed_lately,
     first_wait_seconds,
@@ -27,7 +30,7 @@ from sensors.runs import (
 
 Requests = Iterator[dg.RunRequest | dg.SkipReason]
 _CAPTURES_AT_ONCE = 2
-_RELOAD_SECONDS = 300
+_RELOAD_SECONDS = 90
 _BACKUP_EVERY_SECONDS = 600
 
 
@@ -41,13 +44,17 @@ class _Sensors:
         if shape_of(self._archive) == self._loaded:
             yield dg.SkipReason("The partitions are current.")
             return
-        url = require_reload(self._archive)
         # A reload makes this object anew, so its still being here shows that none took effect.
-        self._first_asked = self._first_asked or time.monotonic()
-        if time.monotonic() - self._first_asked > _RELOAD_SECONDS:
+        waited = time.monotonic() - self._first_asked if self._first_asked else None
+        if waited is not None and waited < _RELOAD_SECONDS:
+            yield dg.SkipReason("The Dagster UI has not finished reloading.")
+            return
+        url = require_reload(self._archive)
+        if waited is not None:
             raise UserError(
                 f"The Dagster UI at {url} takes requests to reload, but nothing changes. {RELOAD_ADVICE}"
             )
+        self._first_asked = time.monotonic()
         yield dg.SkipReason(f"The Dagster UI at {url} is reloading.")
 
     def start_crawls(self, context: dg.SensorEvaluationContext) -> Requests:
@@ -55,9 +62,9 @@ class _Sensors:
         archive, active = self._archive, active_subjects(context.instance)
         busy = {name.removeprefix("host ") for name in live_claims(archive.ledger)}
         for shard in shards.listing(archive.ledger, statuses=["queued", "retryable", "running"]):
-            busy |= agenda.hosts_of(archive, shard) if shard.key in active else set()
+            busy |= self._hosts_asked(shard) if shard.key in active else set()
         for shard in agenda.crawls_due(archive):
-            hosts = agenda.hosts_of(archive, shard)
+            hosts = self._hosts_asked(shard)
             if not hosts & busy and shard.key not in active and not is_held(shard):
                 busy |= hosts
                 yield from self._partition(shard.key, self._loaded.shard_keys)
@@ -81,7 +88,11 @@ class _Sensors:
     def refresh_editions(self, context: dg.SensorEvaluationContext) -> Requests:
         """Runs the edition assets that newly landed shards have made stale."""
         active = active_subjects(context.instance)
+        backfilling = editions_in_backfills(context.instance)
         for edition, stale in agenda.editions_due(self._archive):
+            # The backfill waits for the earlier years, without which every page would seem new.
+            if edition.key in backfilling and edition.summary is None:
+                continue
             if edition.key not in active and not self._backing_off(context, edition.key):
                 stages = {*stale, *(["coverage_report"] if "changes" in stale else [])}
                 selection = [dg.AssetKey(stage) for stage in sorted(stages)]
@@ -138,6 +149,11 @@ class _Sensors:
     def notify(self, context: dg.SensorEvaluationContext) -> Requests:
         """Tells the operator of final failures, needed reviews, finished editions and bad copies."""
         yield dg.SkipReason("Sent: " + ("; ".join(send_pending(self._archive)) or "nothing"))
+
+    def _hosts_asked(self, shard: Shard) -> set[str]:
+        if shard.kind == "history":
+            return {urlsplit(self._archive.settings.history_cdx_url).netloc}
+        return agenda.hosts_of(self._archive, shard)
 
     def _partition(
         self, key: str, loaded: tuple[str, ...], subject: str | None = None, **more: Any

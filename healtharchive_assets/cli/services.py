@@ -44,7 +44,10 @@ def run_services(archive: Archive, host: str, port: int, ui_port: int) -> None:
             stack.callback(file.unlink, missing_ok=True)
         is_verbose = archive.settings.log_level.upper() in ("DEBUG", "INFO")
         log = None if is_verbose else stack.enter_context(log_path.open("w"))
-        environment = os.environ | {
+        environment = {
+            # On a busy machine a run can take longer to start than Dagster's own minute.
+            "DAGSTER_GRPC_TIMEOUT_SECONDS": "300",
+            **os.environ,
             "DAGSTER_HOME": str(home),
             "HEALTHARCHIVE_ARCHIVE_ROOT": str(archive.root),
         }

@@ -54,10 +54,11 @@ class EditionConfig(dg.Config):
         default=None, description="A site that is not a source yet. Its folder is the scope."
     )
     max_pages: int | None = Field(default=None, description="Pages in each past edition, at most.")
-    every_source: bool = Field(
-        default=False, description="Every enabled source, the built-in government sites among them."
+    # With None for a default, the Launchpad does not come with them filled in.
+    every_source: bool | None = Field(
+        default=None, description="Every enabled source, the built-in government sites among them."
     )
-    scheduled: bool = Field(default=False, description=_SCHEDULED)
+    scheduled: bool | None = Field(default=None, description=_SCHEDULED)
 
 
 @dg.op
@@ -65,7 +66,9 @@ def open_editions(
     context: dg.OpExecutionContext, config: EditionConfig, archive: ArchiveParam
 ) -> None:
     announce_opened(
-        context, archive, launching.open_order(archive, launching.Order(**config.model_dump()))
+        context,
+        archive,
+        launching.open_order(archive, launching.Order(**config.model_dump(exclude_none=True))),
     )
 
 
@@ -78,7 +81,7 @@ def open_edition_job() -> None:
 class ExtraCrawlConfig(dg.Config):
     source: str
     year: int
-    scheduled: bool = Field(default=False, description=_SCHEDULED)
+    scheduled: bool | None = Field(default=None, description=_SCHEDULED)
 
 
 @dg.op

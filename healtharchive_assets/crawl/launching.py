@@ -35,7 +35,7 @@ class Order:
 def open_order(archive: Archive, order: Order) -> list[Shard]:
     """The years, sources and addresses are all checked before anything is created."""
     if order.scheduled:
-        return planning.open_campaign(archive, order.year, order.source, order.requested)
+        return planning.open_campaign(archive, order.year, order.source, requested=False)
     years, this_year = _years(order), now().year
     codes = _codes(archive, order)
     requests = {
