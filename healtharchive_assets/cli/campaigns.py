@@ -20,6 +20,12 @@ PANEL = "Operator: editions"
 AnyYear = Annotated[int | None, typer.Option("--year", help="Only this year.")]
 Key = Annotated[str, typer.Argument(metavar="SOURCE/YEAR", help="An edition, such as hc/2026.")]
 Reason = Annotated[str, typer.Option(help="Why; it goes into the report.")]
+Sources = Annotated[
+    list[str] | None,
+    typer.Option(help="Source codes, such as: hc phac. Default: every enabled one."),
+]
+# An option takes one value, so the codes after the first arrive as arguments.
+MoreSources = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 
 
 def _chosen(archive: "Archive", source: str | None, year: int | None) -> list["Edition"]:
@@ -48,6 +54,36 @@ def _apply_decision(archive: "Archive", shard: "Shard") -> None:
         + (f", and is {shard.decision}." if shard.decision else ".")
     )
     show_edition(archive, editions.get(archive.ledger, shard.edition_id))
+
+
+def _warn_of_another_year(year: int) -> None:
+    from healtharchive_assets.history.dates import other_year_warning
+    from resources.ledger.database import now
+
+    if year > now().year:
+        note(
+            f"Warning: {year} has not begun. The daemon starts its shards on 1 January; "
+            "`run-db-job` would crawl one now."
+        )
+    elif warning := other_year_warning(year):
+        note(warning)
+
+
+def _hand_to_daemon(archive: "Archive", opened: list["Shard"]) -> None:
+    from resources.campaign import agenda
+    from resources.campaign.code_location import request_reload
+    from resources.campaign.holds import hold
+    from resources.ledger.database import now
+
+    for shard in opened:
+        if shard.year > now().year:
+            hold(archive.ledger, shard)
+    request_reload(archive)
+    if not all(agenda.may_crawl(archive, shard) for shard in opened):
+        result(
+            "Government sites wait for HEALTHARCHIVE_CAMPAIGNS_ENABLED=true, or for `run-db-job`."
+        )
+    result("`healtharchive up` crawls the queue.")
 
 
 @commands.command("editions", rich_help_panel=PANEL)
@@ -85,20 +121,9 @@ def plan_annual_shards(
 ) -> None:
     """Split each source's edition into shards by language and path."""
     from healtharchive_assets.crawl import planning
-    from healtharchive_assets.history.dates import other_year_warning
-    from resources.campaign import agenda
-    from resources.campaign.code_location import request_reload
-    from resources.campaign.holds import hold
-    from resources.ledger.database import now
 
     archive = open_archive()
-    if year > now().year:
-        note(
-            f"Warning: {year} has not begun. The daemon starts its shards on 1 January; "
-            "`run-db-job` would crawl one now."
-        )
-    elif warning := other_year_warning(year):
-        note(warning)
+    _warn_of_another_year(year)
     if not apply:
         show_table(
             [
@@ -113,15 +138,85 @@ def plan_annual_shards(
         )
         return result("Add --apply to queue them.")
     opened = planning.open_campaign(archive, year, source, requested=False)
-    if year > now().year:
-        opened = [hold(archive.ledger, shard) for shard in opened]
-    request_reload(archive)
     show_table([{"id": shard.id, "shard": shard.key, "status": shard.status} for shard in opened])
-    if not all(agenda.may_crawl(archive, shard) for shard in opened):
-        result(
-            "Government sites wait for HEALTHARCHIVE_CAMPAIGNS_ENABLED=true, or for `run-db-job`."
-        )
-    return result("`healtharchive up` crawls the queue.")
+    return _hand_to_daemon(archive, opened)
+
+
+@commands.command(rich_help_panel=PANEL)
+def schedule_annual(
+    year: Annotated[
+        int | None, typer.Option(help="The edition's year. It may be left out on 1 January.")
+    ] = None,
+    sources: Sources = None,
+    more_sources: MoreSources = None,
+    max_create_per_run: Annotated[
+        int | None, typer.Option(min=0, help="Editions to open, at most.")
+    ] = None,
+    apply: Annotated[
+        bool, typer.Option("--apply", help="Queue the shards; without it, only show them.")
+    ] = False,
+) -> None:
+    """Open each source's edition of a year, unless it is open already."""
+    from healtharchive_assets.crawl import annual, planning
+
+    year, archive = annual.campaign_year(year), open_archive()
+    chosen = annual.named_sources(archive, [*(sources or []), *(more_sources or [])])
+    due = [each for each in chosen if not annual.annual_shards(archive, each.code, year)]
+    plans = {each.code: planning.plan_shards(archive, each, year) for each in due}
+    _warn_of_another_year(year)
+    for each in chosen:
+        if each.code in plans:
+            names = ", ".join(plan.name for plan in plans[each.code])
+            result(
+                f"{each.code}: WOULD CREATE {annual.job_name(each.code, year)} (shards: {names})"
+            )
+        else:
+            result(f"{each.code}: SKIP - Already scheduled for {year}")
+    result(f"Summary: would_create={len(due)}, skip={len(chosen) - len(due)}, errors=0")
+    if not apply:
+        return result("Add --apply to queue them.")
+    opened = []
+    for each in due[:max_create_per_run]:
+        for shard in planning.open_edition(archive, each, year):
+            opened.append(shard)
+            result(f"CREATED {each.code}: job id={shard.id} name={shard.key}")
+    for each in due[len(due[:max_create_per_run]) :]:
+        result(f"NOT CREATED (cap): {each.code} (--max-create-per-run={max_create_per_run})")
+    return _hand_to_daemon(archive, opened)
+
+
+@commands.command(rich_help_panel=PANEL)
+def annual_status(
+    year: Annotated[int, typer.Option(help="The edition's year.")],
+    sources: Sources = None,
+    more_sources: MoreSources = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say how far each source's edition of a year has come, and whether all can be searched."""
+    import json
+
+    from healtharchive_assets.crawl import annual
+
+    year, archive = annual.campaign_year(year), open_archive()
+    chosen = annual.named_sources(archive, [*(sources or []), *(more_sources or [])])
+    status = annual.campaign_status(archive, chosen, year)
+    if as_json:
+        return result(json.dumps(status, indent=2))
+    result(f"Ready for search: {'YES' if status['summary']['readyForSearch'] else 'NO'}")
+    result(
+        "Summary: total={totalSources} indexed={indexed} in_progress={inProgress} failed={failed} "
+        "missing={missing} errors={errors}".format_map(status["summary"])
+    )
+    for each in status["sources"]:
+        if job := each["job"]:
+            result(
+                f"{each['sourceCode']}: job_id={job['jobId']} status={each['status']} "
+                f"edition={each['editionStatus']} indexed_pages={job['indexedPageCount']} "
+                f"retries={job['retryCount']} name={job['jobName']}"
+            )
+        else:
+            result(f"{each['sourceCode']}: MISSING annual job for {year}")
+    return None
 
 
 @commands.command(rich_help_panel=PANEL)
