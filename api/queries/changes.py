@@ -94,8 +94,11 @@ def require_tracking(view: View) -> None:
 def compare_with_previous(view: View, to_id: int, from_id: int | None) -> ChangeCompareSchema:
     require_tracking(view)
     after = describe(view, position := locate(view, to_id))
-    if after["source"] == ENTRIES_SOURCE and from_id:
-        return compare_any(view, from_id, to_id)[0]
+    if after["source"] == ENTRIES_SOURCE:
+        watched = event_of(view, after["id"], ("from_snapshot_id", "moved_to"))
+        if earlier_id := from_id or (watched and watched["from_snapshot_id"]):
+            return compare_any(view, earlier_id, to_id)[0]
+        raise NotFoundError("Change event not found")
     event = event_of(view, after["id"], EVENT_COLUMNS)
     if event is None:
         raise NotFoundError("Change event not found")

@@ -12,7 +12,9 @@ from api.queries.links import change_url, has_frontend, site_url
 from api.queries.news import template_edits
 from api.queries.selection import Feed, chosen_editions
 from api.queries.sources import source_name
+from api.queries.watches import public_events
 from api.schemas.changes import ChangeEventSchema
+from api.schemas.watches import WatchDetailSchema, WatchEventSchema
 from api.service import View
 from resources.errors import NotFoundError
 from resources.news.digest import SiteEdit
@@ -48,7 +50,8 @@ def rss(view: View, feed: Feed, language: str = "en") -> bytes:
     # One page, or one site edit, is followed through every edition.
     feed = replace(feed, latest=not (feed.url or feed.site_edit_id), include_unchanged=False)
     editions, words = chosen_editions(view, feed), _WORDS[language]
-    if not editions:
+    watched = public_events(view, feed, ITEMS)
+    if not editions and not watched:
         raise NotFoundError("No edition has been indexed")
     title = words["title"]
     if feed.source:
@@ -63,11 +66,36 @@ def rss(view: View, feed: Feed, language: str = "en") -> bytes:
         description=words["about"],
         language=language,
     )
+    for found in watched:
+        _add_watched(channel, found, language)
     for edit in template_edits(view, feed):
         _add_site_edit(view, channel, edit, language)
     for event in list_events(view, feed, 0, ITEMS)[1]:
         _add_event(view, channel, event, language)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))
+
+
+def watch_rss(view: View, watch: WatchDetailSchema, language: str) -> bytes:
+    words, root = _WORDS[language], ElementTree.Element("rss", version="2.0")
+    channel = _element(
+        root,
+        "channel",
+        title=words["title"] + words["colon"] + watch.subject,
+        link=f"{view.base_url}/watches/{watch.id}",
+        description=words["about"],
+        language=language,
+    )
+    for event in watch.events[:ITEMS]:
+        _add_watched(channel, event, language)
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))
+
+
+def _add_watched(channel: ElementTree.Element, event: WatchEventSchema, language: str) -> None:
+    summary = event.summary_fr if language == "fr" else event.summary
+    title = f"{without_quote(summary)} — {event.title or event.url}"
+    told = [event.title, event.url, summary]
+    item = _item(channel, title, event.link, event.guid, event.happened_at, told)
+    _add_reasons(item, event.reasons, language)
 
 
 def _add_event(

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from api.queries import watched
 from api.queries.disclosure import disclosed
 from api.queries.links import browse_url
 from api.schemas.archive import (
@@ -91,7 +92,7 @@ def is_ocr(view: View, snapshot_id: int) -> bool:
 
 
 def captures_of_page(view: View, position: int) -> Array:
-    found = view.directory.same_page(position)
+    found = watched.same_page(view, position)
     return found[view.visible[found]]
 
 
@@ -107,9 +108,13 @@ def event_of(view: View, snapshot_id: int, columns: tuple[str, ...]) -> dict[str
     """The snapshot's change event, if there is one and the caller may see all that it names."""
     events = view.service.events.of(view.generation)
     position = events.position_of(snapshot_id)
-    if position is None or not view.settings.change_tracking_enabled:
+    event = (
+        watched.event_of_version(view, snapshot_id, columns)
+        if position is None
+        else events.read(position, columns)
+    )
+    if event is None or not view.settings.change_tracking_enabled:
         return None
-    event = events.read(position, columns)
     if event["from_snapshot_id"]:
         # Until its edition is compared again, an event can name a snapshot that has been excluded.
         earlier = view.directory.position_of(event["from_snapshot_id"])

@@ -10,7 +10,7 @@ from api.access import SESSION_COOKIE, SESSION_LIFE, ContentView, IndexView
 from api.queries import entries, snapshots
 from api.queries.selection import Feed
 from api.queries.standing import standing
-from api.room import change_pages, citations, search_page
+from api.room import change_pages, citations, search_page, watch_pages
 from api.room.error_pages import WithErrorPages
 from api.room.filters import Text, feed_query
 from api.room.rendering import language_of, render, stylesheet
@@ -22,6 +22,7 @@ PAGE_SIZE = 20
 router = APIRouter(include_in_schema=False, route_class=WithErrorPages)
 router.include_router(search_page.router)
 router.include_router(change_pages.router)
+router.include_router(watch_pages.router)
 
 
 @router.get("/room.css")
