@@ -20,6 +20,7 @@ from healtharchive_assets.preservation.assets import (
 )
 from healtharchive_assets.snapshots.assets import build_snapshots
 from healtharchive_assets.warcs.assets import build_warc_set, inbox_job
+from healtharchive_assets.watches.assets import watch_job
 from resources.archive import Archive
 from resources.bindings import Watcher, archive_resource, column_schema
 from resources.campaign.code_location import shape_of
@@ -71,6 +72,7 @@ def build_definitions(archive: Archive, watcher: Watcher | None = None) -> dg.De
             *(job.with_hooks(_ON_FAILURE) for job in (inbox_job, capture_job, replicate_job)),
             audit_job,
             mend_job,
+            watch_job,
         ],
         sensors=build_sensors(archive, shape),
         schedules=build_schedules(shape),

@@ -12,6 +12,7 @@ from resources.campaign import agenda
 from resources.campaign.code_location import RELOAD_ADVICE, Shape, require_reload, shape_of
 from resources.campaign.holds import is_held
 from resources.campaign.notifications import send_pending
+from resources.campaign.watch_agenda import round_is_due
 from resources.errors import UserError
 from resources.ledger import capture_runs, copies, shards
 from resources.ledger.claims import live_claims
@@ -113,6 +114,11 @@ class _Sensors:
                 config = {"ops": {"capture_urls": {"config": {"run_id": run.id}}}}
                 yield from self._unless_running(context, shard.key, run_config=config)
 
+    def start_watches(self, context: dg.SensorEvaluationContext) -> Requests:
+        """Starts one run for all the watches that are due, and for messages still to be sent."""
+        if round_is_due(self._archive):
+            yield from self._unless_running(context, "watches")
+
     def catch_up_replicas(self, context: dg.SensorEvaluationContext) -> Requests:
         """Copies what a replica missed while it was down, and backs up the ledger when it changes."""
         archive = self._archive
@@ -183,6 +189,7 @@ def build_sensors(archive: Archive, loaded: Shape) -> list[dg.SensorDefinition]:
         sensors.import_dropped_files: "inbox_job",
         sensors.refresh_editions: "edition_job",
         sensors.start_captures: "capture_job",
+        sensors.start_watches: "watch_job",
         sensors.catch_up_replicas: "replicate_job",
         sensors.start_mending: "mend_job",
         sensors.recover_dead_runs: None,
