@@ -3,6 +3,7 @@
 from typing import Any
 
 from healtharchive_assets.history.dates import describe_dates
+from resources.campaign.readiness import caveats_of
 
 _NEXT_STEPS = {
     "needs_review": "Launch `fill_gaps_job` for the edition, or `accept_gap_job` for the shard.",
@@ -20,8 +21,9 @@ def readiness(summary: dict[str, Any]) -> str:
             for shard in summary["shards"]
             if shard["reason"]
         ),
-        *(caveat["reason"] for caveat in summary.get("caveats", [])),
     ]
+    told = " ".join(filter(None, reasons))
+    reasons += [each for each in caveats_of(summary) if each not in told]
     sentences = [
         f"{edition} is {summary['status']}",
         *filter(None, reasons),

@@ -1,14 +1,13 @@
 """Opening a single shard on request: for a URL, for a source, or for an edition's gaps."""
 
-import asyncio
 from collections.abc import Sequence
 from typing import Any
 
 from healtharchive_assets.crawl.leads import crawl_options
+from healtharchive_assets.crawl.seed_check import check_seed
 from resources.archive import Archive
 from resources.catalogue.model import CrawlOptions, Source, require_code
 from resources.catalogue.sources_file import code_for_host
-from resources.crawlers.politeness import RobotsUnavailableError, read_robots
 from resources.errors import UserError
 from resources.ledger import editions, lifecycle, shards
 from resources.ledger.claims import claim
@@ -16,11 +15,6 @@ from resources.ledger.database import now
 from resources.ledger.editions import Edition
 from resources.ledger.shards import NewShard, Shard
 from resources.web import urls
-from resources.web.addresses import reach_of_site
-from resources.web.fetching import Fetcher, FetchError, TooLargeError
-
-_PROBE_BYTES = 2**22
-_PROBE_SECONDS = 30
 
 
 def open_site(
@@ -43,7 +37,7 @@ def open_site(
     checked = crawl_options(known.crawl if known else CrawlOptions(), options)
     if unfinished := _unfinished(archive, code, year, url, options):
         return unfinished
-    seeds = [*asyncio.run(_probe(url, checked)), *map(urls.require_url, more_seeds)]
+    seeds = [*check_seed(url, code, checked), *map(urls.require_url, more_seeds)]
     archive.ensure_source(code, {"name": urls.host_of(url), "seeds": seeds})
     config = {"url": url, "seeds": seeds, "options": options, "requested": True}
     with claim(archive.ledger, f"planning {code}/{year}", wait_seconds=600):
@@ -61,40 +55,6 @@ def _unfinished(
             merged = shard.config["options"] | options
             return lifecycle.reconfigure(archive.ledger, shard, options=merged)
     return None
-
-
-async def _probe(url: str, options: CrawlOptions) -> list[str]:
-    """Make sure that the seed answers, and return it with the place that it redirects to."""
-    reach = reach_of_site(urls.host_of(url))
-    try:
-        async with Fetcher(
-            options.user_agent, min(options.timeout_seconds, _PROBE_SECONDS), reach
-        ) as fetcher:
-            if options.obey_robots and not await _permitted(fetcher, url, options):
-                raise UserError(
-                    f"The site's robots.txt forbids {url}. Ask its owner, or choose another URL."
-                )
-            await asyncio.sleep(options.delay_seconds)
-            final = [hop async for hop in fetcher.follow(url, _PROBE_BYTES, 10)][-1]
-    except TooLargeError:
-        return [url]
-    except FetchError as error:
-        raise UserError(
-            f"{url} does not answer: {error}. Check the address and try again."
-        ) from None
-    # A site that is busy, or that turns away plain clients, may still yield to the crawl itself.
-    may_yield = final.status in (429, 503) or (final.status == 403 and options.backend != "http")
-    if final.status >= 400 and not may_yield:
-        raise UserError(f"{url} answers HTTP {final.status}. Check the address and try again.")
-    return [final.url] if final.url == url + "/" else list(dict.fromkeys([url, final.url]))
-
-
-async def _permitted(fetcher: Fetcher, url: str, options: CrawlOptions) -> bool:
-    try:
-        rules = await read_robots(fetcher, urls.origin_of(url))
-    except RobotsUnavailableError:
-        return True  # The crawl asks again, with more patience.
-    return bool(rules.can_fetch(url, options.robots_agent))
 
 
 def open_job(
