@@ -1,5 +1,7 @@
 """Replay and the reading room, in Chromium, against the real server."""
 
+import re
+
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 
@@ -12,6 +14,9 @@ from tests.support.site import Site, page
 from tests.support.warcs import response
 
 pytestmark = pytest.mark.slow
+SPILLING_FIELDS = """[...document.querySelectorAll(".filters label > *")]
+    .filter(e => e.getBoundingClientRect().right > e.parentElement.getBoundingClientRect().right + 1)
+    .map(e => e.name)"""
 
 
 @pytest.fixture(scope="module")
@@ -124,13 +129,17 @@ def test_a_hostile_page_reaches_neither_the_live_web_nor_the_api(demo, browser, 
     assert site.log == []
 
 
-@pytest.mark.parametrize(("language", "width"), [("en", 1280), ("fr", 360)])
+@pytest.mark.parametrize(
+    ("language", "width", "scheme"), [("en", 1360, "light"), ("fr", 360, "dark")]
+)
 def test_the_reading_rooms_main_path_by_keyboard_and_without_serious_axe_findings(
-    demo, browser, language, width
+    demo, browser, language, width, scheme
 ):
     (_, url), (tab, requests) = (
         demo,
-        watched(browser, viewport={"width": width, "height": 800}, bypass_csp=True),
+        watched(
+            browser, viewport={"width": width, "height": 800}, color_scheme=scheme, bypass_csp=True
+        ),
     )
 
     def check():
@@ -143,6 +152,7 @@ def test_the_reading_rooms_main_path_by_keyboard_and_without_serious_axe_finding
         ] == [], tab.url
         assert tab.evaluate("document.documentElement.scrollWidth") <= width, tab.url
         assert tab.get_attribute("html", "lang") == language
+        assert tab.evaluate(SPILLING_FIELDS) == [], tab.url
 
     def follow(selector):
         with tab.expect_navigation():
@@ -150,7 +160,10 @@ def test_the_reading_rooms_main_path_by_keyboard_and_without_serious_axe_finding
         check()
 
     tab.goto(f"{url}/?lang={language}")
+    tab.locator("summary").first.press("Enter")
     check()
+    is_dark = int(re.findall(r"\d+", style(tab, "body", "backgroundColor"))[0]) < 128
+    assert is_dark == (scheme == "dark")
     tab.fill("#q", "pregnant booster")
     follow("#q")
     assert tab.locator("mark").all_inner_texts() == ["Pregnant", "booster"]

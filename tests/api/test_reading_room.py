@@ -365,3 +365,41 @@ def test_a_summary_without_its_quote(summary, counts):
 def test_page_numbers():
     assert page_numbers(1, 2) == [1, 2]
     assert page_numbers(9, 40) == [1, None, 7, 8, 9, 10, 11, None, 40]
+
+
+def test_a_blocked_url_is_not_named_in_the_room(archive):
+    secret = f"{SITE}/whistle/blower.html"
+    for year, target in ((2025, f"{SITE}/whistle/old.html"), (2026, secret)):
+        content = f"""<p>You must read {target} first.</p><p><a href="{target}">More</a></p>
+            <table><tr><th>Form</th><th>At</th></tr><tr><td>Consent</td><td>{target}</td></tr></table>"""
+        load(
+            archive,
+            [response(f"{SITE}/en/a", page(content), date=f"{year}-01-02T00:00:00Z")],
+            "ministry",
+        )
+    reader = Reader(archive)
+    old, new = reader.ids["a", 2025], reader.ids["a", 2026]
+    addresses = [
+        *(f"/compare?to={new}", f"/compare?from={new}&to={old}&layout=split", f"/pages/{new}"),
+        *(f"/api/compare?fromSnapshotId={old}&toSnapshotId={new}", "/changes", "/api/changes/csv"),
+    ]
+
+    def naming():
+        return ["blower" in re.sub("<[^>]*>", "", reader.text(each)) for each in addresses]
+
+    assert all(naming())
+    takedowns.add(archive, [secret])
+    assert naming() == [False] * len(addresses)
+
+
+def test_every_parameter_of_search_snapshots_and_changes_is_described(reader):
+    paths = reader.client.get("/openapi.json").json()["paths"]
+    parameters = [
+        (path, each)
+        for path, methods in paths.items()
+        for operation in methods.values()
+        if {"snapshots", "changes"} & set(operation["tags"])
+        for each in operation["parameters"]
+    ]
+    assert len(parameters) > 80
+    assert [(path, each["name"]) for path, each in parameters if not each.get("description")] == []
