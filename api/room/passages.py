@@ -8,6 +8,7 @@ from healtharchive_assets.changes.alignment import differences
 from healtharchive_assets.changes.comparison import Comparison, Line, Span, word_spans
 from healtharchive_assets.changes.ranking.pages import RankedEdit, RankedPage
 from healtharchive_assets.changes.rendering import Hunk, hunks, sides
+from healtharchive_assets.changes.rows import column_places
 from resources.reading.page import HEADER_ROW, ROW, Block
 
 MAX_LINES = 3000
@@ -130,12 +131,20 @@ def _cells(comparison: Comparison, line: Line) -> list[Marked]:
     old, new = (text.split("\t") for text in comparison.texts(line))
     if line.operation != "edited":
         return [mark(cell, cell) for cell in (old if line.operation == "removed" else new)]
+    was, now = comparison.columns_at(line)
+    if was and now and was != now and len(old) <= len(was) and len(new) <= len(now):
+        places = column_places(was, now, len(old), len(new))
+        return [mark(_cell(old, a), _cell(new, b)) for a, b in places]
     if len(old) == len(new):
         return [*map(mark, old, new)]
-    # A column came or went, so cells are paired by what they hold.
+    # A column came or went, and no heading says which, so cells are paired by what they hold.
     cells, done = [], 0
     for start_a, end_a, start_b, end_b in [*differences(old, new), (0, 0, len(new), len(new))]:
         cells += [mark(cell, cell) for cell in new[done:start_b]]
         cells += [mark(*pair) for pair in zip_longest(old[start_a:end_a], new[start_b:end_b])]
         done = end_b
     return cells
+
+
+def _cell(cells: list[str], index: int | None) -> str:
+    return cells[index] if index is not None and index < len(cells) else ""

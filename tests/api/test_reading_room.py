@@ -196,10 +196,21 @@ def test_a_diff_shows_a_table_with_its_changed_cell_and_links_to_both_captures(r
     assert "350 mg" in before and "350 mg" not in after
 
 
-def test_a_new_column_is_marked_alone():
-    def table(*lines):
-        return [Block(ROW if n else HEADER_ROW, line) for n, line in enumerate(lines)]
+def table(*lines):
+    return [Block(ROW if n else HEADER_ROW, line) for n, line in enumerate(lines)]
 
+
+def test_cells_follow_their_columns_when_those_change_places():
+    comparison = compare(
+        table("Group\tDose\tDays", "Young adults\t10 mg\t5"),
+        table("Group\tDays\tDose", "Young adults\t5\t20 mg"),
+    )
+    [passage], _ = passages.passages(comparison, rank_edits(comparison))
+    row = passage.pieces[-1].rows[-1]
+    assert [cell.operation for cell in row.cells] == ["same", "same", "edited"]
+
+
+def test_a_new_column_is_marked_alone():
     comparison = compare(
         table("Age group\tDaily dose", "Young adults\t10 mg daily"),
         table("Age group\tForm\tDaily dose", "Young adults\tGel\t10 mg daily"),
