@@ -60,5 +60,10 @@ def blocks_column(pages: Sequence[Sequence[Block]]) -> pa.Array:
 
 
 def _hash_of(blocks: list[Block]) -> str:
-    lines = ["\n".join((text, *links)) + "\0" * (kind == STRUCK) for kind, text, links in blocks]
+    lines = []
+    for kind, text, links in blocks:
+        lines.append(text)
+        lines += links
+        if kind == STRUCK:
+            lines[-1] += "\0"
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()

@@ -15,6 +15,8 @@ from resources.reading.tags import TAGS, Picture, Tag
 from resources.reading.targets import Targets
 
 _TABLE_PARTS = frozenset(("table", "tr", "td", "th"))
+# A page has hundreds of lines, and `Block`'s own constructor costs twice as much.
+_new_tuple = tuple.__new__
 
 
 class Zone(NamedTuple):
@@ -57,7 +59,7 @@ class _Cutter:
         self._lone_headlines: list[int] = []
 
     def walk(self, pieces: Pieces) -> None:
-        words, opened = self._words, []
+        words, struck, opened = self._words, self._struck, []
         for tag, text in zip(map(TAGS.__getitem__, pieces[1::2]), pieces[2::2], strict=True):
             if tag.is_plain:
                 opened.append(tag)
@@ -65,12 +67,16 @@ class _Cutter:
                 if tag.has_end:
                     opened.append(tag)
                 if tag.breaks:
+                    if words or struck:
+                        self._end_line()
                     self._open_box(tag)
                 else:
                     self._add_inline(tag)
             elif opened:
                 ended = opened.pop()
                 if ended.breaks:
+                    if words or struck:
+                        self._end_line()
                     self._close_box(ended)
                 elif ended.strikes:
                     self._strikes -= 1
@@ -78,7 +84,7 @@ class _Cutter:
                 elif tag.text:
                     words.append(tag.text)
             if text and (words or not text.isspace()):
-                (self._struck if self._strikes else words).append(text)
+                (struck if self._strikes else words).append(text)
         self._end_line()
 
     def _add_inline(self, tag: Tag) -> None:
@@ -95,8 +101,6 @@ class _Cutter:
             self._struck.append(" ")
 
     def _open_box(self, tag: Tag) -> None:
-        if self._words or self._struck:
-            self._end_line()
         if tag.has_end:
             self._boxes.append((len(self._blocks), self._kind, self._label, self._slot))
             if tag.label:
@@ -111,8 +115,6 @@ class _Cutter:
             self._add_inline(tag)
 
     def _close_box(self, tag: Tag) -> None:
-        if self._words or self._struck:
-            self._end_line()
         start, self._kind, self._label, self._slot = self._boxes.pop()
         end = len(self._blocks)
         if tag.mark and start < end:
@@ -140,9 +142,11 @@ class _Cutter:
     def _end_line(self) -> None:
         written = "".join(self._words)
         self._words.clear()
-        for line in written.split("\n") if self._kind == "pre" else (written,):
-            if text := plain(line):
-                self._add(self._kind, text)
+        if self._kind == "pre":
+            for text in filter(None, map(plain, written.split("\n"))):
+                self._add("pre", text)
+        elif text := plain(written):
+            self._add(self._kind, text)
         if self._pictures or self._struck:
             self._end_extras()
         # A link with nothing to show for it is an icon's, drawn by a style sheet.
@@ -162,7 +166,9 @@ class _Cutter:
         self._struck.clear()
 
     def _add(self, kind: str, text: str) -> None:
-        self._blocks.append(Block(kind, text, tuple(self._links), slot=self._slot))
+        block = _new_tuple(Block, (kind, text, tuple(self._links)))
+        block.slot = self._slot
+        self._blocks.append(block)
         self._links.clear()
 
 

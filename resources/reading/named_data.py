@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
@@ -35,6 +36,7 @@ _AFTER_A_DOT = re.compile(
 )
 _HINTS = (_AFTER_A_DOT, re.compile(r"fetch\("), re.compile(r"""jax(?:\(|(?:Source)?["']?\s*:)"""))
 _REACH = 1000
+_MAX_REMEMBERED = 2**17
 # A literal that is joined to something else is only part of an address.
 _LITERAL = re.compile(
     r"""(?:(?P<call>\bfetch\(|\.getJSON\(|\bd3\.(?:json|csv|tsv)\(|(?:\$|jQuery|axios)\.get\("""
@@ -73,7 +75,7 @@ def own_data(tree: LexborHTMLParser, base: str, html: str | None = None) -> list
 
 def names_data(code: str) -> bool:
     """Whether a script may name a data file."""
-    return any(_in_code(code))
+    return bool(_in_script(code))
 
 
 def _namers(tree: LexborHTMLParser, html: str | None) -> list[LexborNode]:
@@ -101,7 +103,7 @@ def _references(node: LexborNode) -> Iterator[str]:
     if node.tag == "script":
         kind = (node.attrs.get("type") or "module").lower()
         if kind == "module" or "javascript" in kind:
-            yield from _in_code(node.text())
+            yield from _in_script(node.text())
         return
     attributes = node.attributes
     if node.tag == "link":
@@ -113,6 +115,16 @@ def _references(node: LexborNode) -> Iterator[str]:
             yield from _in_code(value, is_settings=name.startswith("data-wb-"))
         elif DATA_FILE.search(value) or (name in _LOADERS and re.search("[/.]", value)):
             yield value
+
+
+@lru_cache(maxsize=256)
+def _remembered(code: str) -> tuple[str, ...]:
+    return tuple(_in_code(code))
+
+
+def _in_script(code: str) -> tuple[str, ...]:
+    """A site puts the same scripts on every page."""
+    return _remembered(code) if len(code) < _MAX_REMEMBERED else tuple(_in_code(code))
 
 
 def _in_code(code: str, is_settings: bool = False) -> Iterator[str]:

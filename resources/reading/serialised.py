@@ -11,7 +11,8 @@ from resources.reading.page import visible
 HREF = re.compile(r'<(?:a|area|gcds-[\w-]+) [^>]*?(?<= )href="([^"]*)"')
 _TAG = re.compile(r"(<[^>]*+>)")
 _UNSEEN = re.compile(
-    r"<(?:!--.*?-->|(script|style|noscript|template|noembed|noframes|datalist)[ >].*?</\1>)", re.S
+    r"<(?:!--[^-]*+(?:-(?!->)[^-]*+)*+-->"
+    r"|(script|style|noscript|template|noembed|noframes|datalist)[ >][^<]*+(?:<(?!/\1>)[^<]*+)*+</\1>)"
 )
 # What these hold is written as it came, tags and all.
 _RAW = re.compile(r"(<(iframe|xmp|plaintext)(?: [^>]*+)?>)(.*?)(?=</\2>)", re.S)

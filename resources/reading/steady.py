@@ -12,12 +12,12 @@ from resources.reading.named_data import names_data
 from resources.reading.targets import Targets
 
 _PASSING = re.compile(
-    rb"<(?:script(?P<attributes>[^<>]*+)>(?P<code>[^<]*+(?:<(?!/|script)[^<]*+)*+)</script>"
+    rb"<(?=[!bimnstx])(?:script(?P<attributes>[^<>]*+)>(?P<code>[^<]*+(?:<(?!/|script)[^<]*+)*+)</script>"
     rb"|!--(?P<comment>[^-]*+(?:-(?!->)[^-]*+)*+)(?:-->)?"
     rb"|input(?=[^<>]*? type=[\"']?hidden[\"' />])[^<>]*+>"
     rb"|meta (?=[^<>]*?name=[\"'][\w-]*(?:csrf|token|nonce|request))[^<>]*+>"
     rb"|noscript><img(?P<pixel>[^<>]*?visibility: ?hidden[^<>]*+)></noscript>"
-    rb"|(?P<literal>textarea|xmp)[^<]*+(?:<(?!/(?P=literal))[^<]*+)*+)"
+    rb"|(?P<literal>textarea|xmp)[^<]*+(?:<(?!/(?P=literal))[^<]*+)*+|(?P<base>base ))"
 )
 _SOURCE = re.compile(rb"""\ssrc\s*=\s*(?:"([^"]*)"|'([^']*)'|(\S+))""", re.I)
 # JSON-LD and templates are scripts too, and so is one that only marks a place.
@@ -34,12 +34,14 @@ class Steady(NamedTuple):
 
 def steady_bytes(body: bytes, url: str) -> Steady:
     sources: list[bytes] = []
-    has_base = b"<base " in body or b"<BASE " in body
+    has_base = False
 
     def kept(found: re.Match[bytes]) -> bytes:
-        whole, (attributes, code, comment, pixel, literal) = found[0], found.groups()
+        nonlocal has_base
+        whole, (attributes, code, comment, pixel, literal, base) = found[0], found.groups()
+        has_base = has_base or bool(base)
         # Other bytes have a say in which encoding the page is taken to have.
-        if literal or not whole.isascii():
+        if literal or base or not whole.isascii():
             return whole
         if comment is not None:
             is_passing = _VARYING_COMMENT(comment) and b"FILE ARCHIVED ON" not in comment
@@ -49,11 +51,11 @@ def steady_bytes(body: bytes, url: str) -> Steady:
         if code and names_data(code.decode()):
             return whole
         if source := _SOURCE.search(attributes or pixel or b""):
-            if has_base:
-                return whole
             sources.append(source[source.lastindex or 1])
         return whole[:5]
 
     content = _PASSING.sub(kept, body)
+    if has_base:
+        return Steady(b"\0".join([content, *sources]), [])
     addresses = map(Targets(url, url).web_address, (unescape(each.decode()) for each in sources))
     return Steady(content, list(filter(None, addresses)))

@@ -80,6 +80,9 @@ class Tag:
 
 
 def _read_tag(written: str) -> Tag:
+    # Most tags that are new are bare links.
+    if written.startswith('<a href="') and written.count('"') == 2:
+        return Tag("a", href=written[9:-2])
     name = name_of(written)
     if name[0] == "/":
         spaced = name[1:] in _SPACED or _is_component(name[1:])
