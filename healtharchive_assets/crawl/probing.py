@@ -4,7 +4,7 @@ import os
 import statistics
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -135,9 +135,9 @@ def _read_frontier(trial: Trial, frontier: Frontier, spec: CrawlSpec) -> None:
     trial.delay_seconds = max(delays, default=spec.options.delay_seconds)
     trial.forbidden = frontier.reasons("page", "excluded").get(ROBOTS, 0)
     waiting = frontier.reasons("page", "queued")
-    for reasons in (frontier.reasons("page", "failed"), waiting):
-        for reason in filter(None, reasons):
-            trial.refusals[reason] = trial.refusals.get(reason, 0) + reasons[reason]
+    # One that passed on a second try was met all the same.
+    met = Counter(frontier.notes("refused").values())
+    trial.refusals = dict(met | Counter(frontier.reasons("page", "failed")))
     listed = [int(count) for count in frontier.notes("listed").values()]
     trial.sitemaps, trial.listed = len(listed), sum(listed)
     trial.unread_sitemaps = sum(frontier.reasons("sitemap", "queued").values())

@@ -60,11 +60,13 @@ def _proxy(spec: CrawlSpec) -> ProxySettings | None:
     for entry in proxies.bypassed:
         name = entry.lstrip("*.")
         bypassed += [name, f"*.{name}"] if re.match(r"[\w-]*[a-z][\w.-]*$", name, re.I) else [name]
+    # With a site on loopback, all else goes direct, where no name resolves.
+    beyond = ["*"] if spec.reach == "loopback" else []
     parts = urlsplit(chosen)
     settings: ProxySettings = {
         "server": f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}",
         # Chromium would otherwise go straight to loopback. Later rules win.
-        "bypass": ",".join(["<-loopback>", *bypassed]),
+        "bypass": ",".join([*beyond, "<-loopback>", *bypassed]),
     }
     if parts.username:
         settings["username"] = unquote(parts.username)

@@ -263,6 +263,8 @@ class Crawl:
 
     def _retried(self, lead: Lead, attempt: int, reason: str, allowed: int) -> bool:
         self._tell({"url": lead.url, "attempt": attempt, "error": reason})
+        if self._spec.is_trial and lead.kind == "page":
+            self._frontier.set_note(f"refused {lead.url}", reason)
         if attempt < allowed:
             self._frontier.postpone(lead.url, _backoff_seconds(attempt), reason)
         return attempt < allowed

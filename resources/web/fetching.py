@@ -1,12 +1,15 @@
 """One HTTP request, recorded as it came, within limits of size, time and address."""
 
 import asyncio
+import os
 import socket
+import ssl
 import tempfile
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from pathlib import Path
 from types import TracebackType
 from typing import IO
@@ -108,11 +111,12 @@ class Fetcher:
         self._reach, self._spool_folder = reach, str(spool_folder) if spool_folder else None
         self._timeout_seconds, self._verify = timeout_seconds, verify_certificates
         self._proxies = Proxies()
+        trusted = _trusting(os.environ.get("SSL_CERT_FILE")) if verify_certificates else False
         cookies = aiohttp.CookieJar(unsafe=True) if keep_cookies else aiohttp.DummyCookieJar()
         # The proxy itself may well be on a private address.
         self._direct, self._proxied = (
             aiohttp.ClientSession(
-                connector=tolerant_connector(socket_factory=guard, ssl=verify_certificates),
+                connector=tolerant_connector(socket_factory=guard, ssl=trusted),
                 headers={"User-Agent": user_agent, **_ORDINARY_HEADERS},
                 timeout=aiohttp.ClientTimeout(connect=timeout_seconds, sock_read=timeout_seconds),
                 cookie_jar=cookies,
@@ -215,6 +219,14 @@ class Fetcher:
         if self._reach == "public" and not is_public(str(address[0])):
             raise RefusedAddressError("only public addresses may be fetched")
         return socket.socket(family, kind, protocol)
+
+
+@cache
+def _trusting(_bundle: str | None) -> ssl.SSLContext:
+    """OpenSSL reads the variable itself. aiohttp's own context has read it once, on import."""
+    context = ssl.create_default_context()
+    context.set_alpn_protocols(["http/1.1"])
+    return context
 
 
 def spooled_file(folder: str | None) -> IO[bytes]:

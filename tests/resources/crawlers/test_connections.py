@@ -58,7 +58,7 @@ def test_a_site_that_only_a_proxy_reaches(site, tmp_path, backend, monkeypatch):
     site.routes = {hidden: page('Behind a proxy<img src="http://real.example/x.png">')}
     monkeypatch.setenv("HTTP_PROXY", site.url)
     assert "Behind a proxy" in crawled(tmp_path, backend, hidden).body("/")
-    assert all(asked.startswith(hidden) for asked in site.asked)
+    assert [asked for asked in site.asked if not asked.startswith(hidden)] == []
 
 
 def test_no_proxy_and_the_guard_on_private_addresses_hold(site, tmp_path, monkeypatch):
