@@ -10,7 +10,7 @@ from tests.support.parts import PROJECT
 
 NAMES = (
     *("ingest", "documents", "truth", "changes", "digest", "search"),
-    *("crawl", "watches", "replay", "verify"),
+    *("crawl", "history", "watches", "replay", "verify"),
 )
 
 parser = argparse.ArgumentParser()
