@@ -15,8 +15,9 @@ _SHARDS = (
         sa.or_(shards.c.status == "indexed", shards.c.indexed_pages > 0),
     )
 )
-_EDITIONS = sa.select(editions.c.source, editions.c.year, editions.c.id).where(
-    editions.c.summary["pages"].as_integer() > 0
+# A report counts the changes that it found in the lake. It may have been made before any.
+_EDITIONS = sa.select(
+    editions.c.source, editions.c.year, editions.c.id, editions.c.summary["changes"].label("counts")
 )
 
 
@@ -27,5 +28,6 @@ def promised_parts(ledger: Ledger) -> list[Promise]:
         *(
             Promise(f"changes-{row['id']}", row["source"], row["year"], row["id"], None)
             for row in ledger.rows(_EDITIONS)
+            if any((row["counts"] or {}).values())
         ),
     ]

@@ -7,14 +7,21 @@ import shutil
 
 import pytest
 
+from healtharchive_assets.coverage.reporting import write_report
 from healtharchive_assets.preservation.fixity import verify
 from healtharchive_assets.preservation.restoring import open_to_restore, restore
+from healtharchive_assets.snapshots.ingest import ingest
+from healtharchive_assets.warcs.intake import take_in
+from healtharchive_assets.warcs.sealing import seal
 from resources.errors import UserError
+from resources.ledger import editions
 from resources.settings import Settings
 from resources.upkeep.needs import find_needs
 from tests.support.chain import new_archive, run, sql
 from tests.support.furnished import answers, client_of, furnish
+from tests.support.site import page
 from tests.support.upkeep import catch_up
+from tests.support.warcs import response
 
 # HEALTHARCHIVE_TEST_TRIALS=1000 tries every file in every way.
 TRIALS = int(os.environ.get("HEALTHARCHIVE_TEST_TRIALS", 12))
@@ -140,3 +147,12 @@ def test_the_audit_finds_rot_that_left_a_files_time_alone(made):
     assert verify(archive, budget_bytes=1).damaged == ["changes"]
     catch_up(trial.open())
     assert not verify(archive).damaged and not trial.refusals(client_of(archive))
+
+
+def test_a_report_that_is_made_before_the_changes_is_no_sign_of_damage(archive, tmp_path):
+    (tmp_path / "a.warc").write_bytes(response("http://a.ca/", page("new")))
+    shard = take_in(archive, [str(tmp_path / "a.warc")], "site").shard
+    seal(archive, shard)
+    ingest(archive, shard)
+    write_report(archive, editions.get(archive.ledger, shard.edition_id))
+    assert not find_needs(new_archive(archive.root)).damaged()
