@@ -109,6 +109,8 @@ def _edits(source: bytes) -> Iterator[_Edit]:
             yield from _messaging(parent)
         elif node.type == "property_identifier" and parent.type == "member_expression":
             yield from _property(word[0], parent)
+        elif parent.type == "pair_pattern" and node.type == "property_identifier":
+            yield from _unpacking(node, parent.parent or parent)
         elif node.type == "string_fragment" and parent.named_child_count == 1:
             if (access := parent.parent) and access.child_by_field_name("index") == parent:
                 yield from _property(word[0], access)

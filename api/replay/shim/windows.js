@@ -8,7 +8,7 @@ function findTop() {
   let found = self;
   for (let depth = 0; found !== self.top; depth++) {
     const above = found === self ? realParent : found.parent, origin = real.ancestorOrigins?.[depth];
-    if (!(origin?.endsWith(`.${settings.domain}`) || attempt(() => above.__archive))) break;
+    if (!(placedAtStart.test(origin) || attempt(() => above.__archive))) break;
     found = above;
   }
   return found;
