@@ -15,7 +15,17 @@ from api.replay.origin.grants import Grants
 from api.replay.origin.hosts import require_apart
 from api.replay.origin.sites import Sites
 from api.room import pages
-from api.routers import admin, changes, entries, exports, replay, snapshots, sources, status
+from api.routers import (
+    admin,
+    changes,
+    entries,
+    exports,
+    replay,
+    snapshots,
+    sources,
+    status,
+    watches,
+)
 from api.service import Service
 from resources.archive import Archive
 from resources.errors import BusyError, NotFoundError, UserError
@@ -40,7 +50,18 @@ def create_app(archive: Archive | None = None, exposed: bool = False) -> FastAPI
         lifespan=lifespan,
     )
     app.state.service, app.state.grants = service, Grants(service)
-    for module in (status, sources, snapshots, changes, exports, replay, entries, admin, pages):
+    for module in (
+        status,
+        sources,
+        snapshots,
+        changes,
+        exports,
+        replay,
+        entries,
+        watches,
+        admin,
+        pages,
+    ):
         app.include_router(module.router)
     app.add_middleware(Envelope, service=service, sites=Sites(service, app.state.grants))
     for kind in (UserError, RateLimitedError, RequestValidationError):
