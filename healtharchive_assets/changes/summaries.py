@@ -103,8 +103,13 @@ def _absent(words: list[str], blocks: list[Block]) -> list[str]:
     """Those that stand nowhere in the page, not even as part of a hyphenated word."""
     if not words:
         return []
-    lines = [block.text for block in blocks if block.kind != STRUCK]
-    text = plain_forms(" ".join(["", *lines, ""])).lower().replace("’", "'")
+    text = " ".join(["", *[block.text for block in blocks if block.kind != STRUCK], ""]).lower()
+    # Most words are found as they are written, without mending the whole page's spelling.
+    if len(words) <= _WORDS_SOUGHT_SINGLY:
+        words = [word for word in words if not _has_word(text, word)]
+        if not words or text.isascii():
+            return words
+    text = plain_forms(text).lower().replace("’", "'")
     if len(words) > _WORDS_SOUGHT_SINGLY or max(words) > _LAST_LATIN:
         present = {*words_in(text), *re.findall(r"\w+", text)}
         return [word for word in words if word not in present]

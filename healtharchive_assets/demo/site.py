@@ -73,11 +73,12 @@ def _english(later: bool, old: str, new: str) -> list[tuple[str, Reply]]:
     notice = (
         '<section class="alert"><p>We have archived this page and will not update it.</p></section>'
     )
+    contact = f"<p>Questions? Call 555-{'0199' if later else '0100'}.</p>"
     heat = "<p>Stay indoors while dragons migrate, and drink cool water.</p>"
     masks = "<p>Masks are required on all airships and in their waiting rooms.</p>"
     return [
-        _page("/en/", "/fr/", "Health topics", new, home),
-        _page("/en/moon-fever.html", "/fr/fievre-lunaire.html", "Moon fever", old, fever),
+        _page("/en/", "/fr/", "Health topics", new, home + contact),
+        _page("/en/moon-fever.html", "/fr/fievre-lunaire.html", "Moon fever", old, fever + contact),
         _page(
             water,
             "/fr/eau.html",
@@ -90,7 +91,7 @@ def _english(later: bool, old: str, new: str) -> list[tuple[str, Reply]]:
             "/fr/",
             "Clinics",
             new,
-            notice * later + "<p>Clinics open at dusk in every village.</p>",
+            notice * later + "<p>Clinics open at dusk in every village.</p>" + contact,
         ),
         _page(featured[0], "/fr/", featured[1], new, heat if later else masks),
     ]

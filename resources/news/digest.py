@@ -11,7 +11,15 @@ COMMON_WORDS = (
     "the and for are you your with that this from have has can will was were not but any all its "
     "who how what when may also more other been they their our about such these than into "
     "les des une pour dans que qui sur aux vous votre vos par est sont avec pas plus ont son ses "
-    "cette ces leur leurs être été nous mais comme"
+    "cette ces leur leurs être été nous mais comme "
+    "does did had would which where while there here then them those some each only very out per via "
+    "his her she him being because between through during including currently please now "
+    "elle elles ils tout tous toute toutes dont lors afin ainsi aussi entre sera sous notre nos "
+    "one two three four five six seven eight nine ten first second last deux trois quatre cinq "
+    "monday tuesday wednesday thursday friday saturday sunday today yesterday "
+    "lundi mardi mercredi jeudi vendredi samedi dimanche "
+    "january february march april june july august september october november december "
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre"
 )
 _WORDS_SHOWN = 12
 _SECTIONS_SHOWN = 12
@@ -50,7 +58,7 @@ ORDER BY importance DESC, seen.pages DESC, site_edit_id LIMIT $limit
 _WORDS = f"""
 SELECT word, count(DISTINCT page) AS pages
 FROM (SELECT normalized_url_group AS page, unnest({{column}}) AS word FROM shown WHERE change_type <> 'removed')
-GROUP BY ALL HAVING length(word) > 2 AND regexp_matches(word, '\\pL') AND word NOT IN $common
+GROUP BY ALL HAVING length(word) > 2 AND regexp_matches(word, '^\\pL') AND word NOT IN $common
 ORDER BY pages DESC, word LIMIT {_WORDS_SHOWN}
 """
 _SECTIONS = f"""

@@ -25,6 +25,7 @@ _TIME_OF_DAY = re.compile(r"\d\d?(?: ?[:h] ?\d\d)? ?(?:[ap]\.?m\.?|h)?", re.I)
 _AVERAGES = word_set(
     "average median mean current estimated wait waiting moyen moyenne mediane attente"
 )
+_NAMES_AN_AGE_GROUP = re.compile(r"\b(?:(?:les|aux)(?: (?:moins|plus) de)?|you are|you're)$")
 # Nobody is told to take more portions than this; so many are being counted.
 _MOST_PORTIONS = 30
 
@@ -57,10 +58,14 @@ def kind_of(sentence: Sentence, position: int) -> str:
         return "count"
     if family == "share":
         is_limit = sentence.advises_firmly or sentence.states_a_rule or "limit" in sentence.column
-        return "threshold" if is_limit else "figure"
+        return "threshold" if is_limit or sentence.has_near("limit", position, -1, 2) else "figure"
     if family:
         is_limit = sentence.advises or sentence.states_a_rule or "limit" in names
-        return "threshold" if is_limit or family == "level" else "figure"
+        return (
+            "threshold"
+            if is_limit or family == "level" or (family == "temperature" and sentence.names_health)
+            else "figure"
+        )
     return _kind_of_number(sentence, position)
 
 
@@ -112,6 +117,11 @@ def _is_an_age(sentence: Sentence, position: int) -> bool:
     if position - 1 in sentence.tokens.quantities and not quantity.units:
         return False
     preceding = keys[max(position - 5, 0) : position]
+    following = keys[position + 1 : position + 2]
+    if _NAMES_AN_AGE_GROUP.search(" ".join(preceding)) and (
+        quantity.unit == "year" or following == ["+"]
+    ):
+        return "tous" not in preceding
     if quantity.units and not _BEFORE_A_SPAN.isdisjoint(preceding[-1:]):
         return sentence.has_near("age", position, 0, 2)
     if "age" in sentence.column or sentence.has_near("age", position, 3, 2):
@@ -131,6 +141,8 @@ def _is_an_age(sentence: Sentence, position: int) -> bool:
 def _kind_of_amount(sentence: Sentence, quantity: Quantity, counted: bool) -> str:
     name = quantity.units[0].name
     if quantity.family == "portion" and (name != "IU" or "unit" in quantity.written):
+        if name == "dose" and counted and "reporting" in sentence.cues:
+            return "count"
         if (quantity.values[0] or 0) > _MOST_PORTIONS and (name == "dose" or counted):
             return "count"
     elif counted and "dose" not in sentence.cues and len(quantity.units) == 1:
@@ -148,8 +160,8 @@ def _kind_of_number(sentence: Sentence, position: int) -> str:
     if sentence.has_near("dose", position, 1, 2) and sentence.is_about_health and sentence.advises:
         return "dose"
     value = sentence.tokens.quantities[position].values[0] or 0
-    # Nobody chooses 1,377 for a rule.
-    if value > 110 and value % 5:
+    # Nobody chooses 1,377 for a rule, or gives one as a number on its own.
+    if (value > 110 and value % 5) or (len(sentence.keys) == 1 and not sentence.place.lead):
         return "count"
     if "age" in sentence.cues and value <= 110 and not sentence.tokens.quantities[position].noun:
         return "age"

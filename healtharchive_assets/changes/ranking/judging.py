@@ -1,14 +1,20 @@
 """One sentence's verdict: its findings weighed into an importance, with its reasons and quote."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 from healtharchive_assets.changes.quantities import pair_quantities
 from healtharchive_assets.changes.ranking.figures import GUIDING, ChangedFigure, figure_findings
-from healtharchive_assets.changes.ranking.quoting import Quote, quote_revision, quote_sentence
+from healtharchive_assets.changes.ranking.quoting import (
+    Quote,
+    excerpt,
+    quote_revision,
+    quote_sentence,
+)
 from healtharchive_assets.changes.ranking.sentences import (
-    POSSIBLE,
+    DOUBTFUL,
     Finding,
     Place,
     Revision,
@@ -49,7 +55,9 @@ def judge(before: str, after: str, place: Place, lexicon: Lexicon) -> Verdict:
     """`before` is empty for a sentence that was added, and `after` for one that was removed."""
     if not (before and after):
         return _judge_whole(before or after, int(bool(after)), place, lexicon)
-    revision = Revision.of(before, after, place, lexicon)
+    if before != after and _remade(before) == _remade(after):
+        return verdict_for("typo", Quote(excerpt(before), excerpt(after)))
+    revision = Revision.of(_remade(before), _remade(after), place, lexicon)
     pairing = pair_quantities(revision.old.tokens, revision.new.tokens, revision.gaps)
     findings, figures = figure_findings(revision, pairing)
     if _changes_words(revision):
@@ -65,6 +73,15 @@ def judge(before: str, after: str, place: Place, lexicon: Lexicon) -> Verdict:
     importance, reasons, gap = _weigh(findings, revision.sides)
     quote = quote_revision(revision, gap)
     return Verdict(importance, reasons, quote, tuple(figures), _phrase(revision))
+
+
+def _remade(text: str) -> str:
+    """As it was before its UTF-8 was read as a Western encoding, if it was."""
+    if "Ã" in text or "â" in text:
+        for encoding in ("latin-1", "cp1252"):
+            with suppress(UnicodeError):
+                return text.encode(encoding).decode()
+    return text
 
 
 def _judge_whole(text: str, side: int, place: Place, lexicon: Lexicon) -> Verdict:
@@ -101,19 +118,23 @@ def _weigh(
             ):
                 reason, score = "count", REASONS["count"].weight + 10
             elif REASONS[reason].weight >= IMPORTANT:
-                score += _bearing(sentences)
+                score += _bearing(reason, sentences)
         scored.append((score, reason, gap))
     scored.sort(key=lambda each: -each[0])
     score, _, gap = scored[0] if scored else (0, "", 0)
     return score, reasons_among((each, reason) for each, reason, _ in scored), gap
 
 
-def _bearing(sentences: list[Sentence]) -> int:
+def _bearing(reason: str, sentences: list[Sentence]) -> int:
     """A "not" matters less where nothing is advised, and little where health is not the subject."""
     advises = any(sentence.advises for sentence in sentences)
+    if not advises and all(sentence.is_a_datum for sentence in sentences):
+        return DOUBTFUL - 10
     if any(sentence.is_about_health for sentence in sentences):
         return 0 if advises else -3
-    return -6 if advises else POSSIBLE + 6
+    if reason in ("weakened", "strengthened"):
+        return -17
+    return -6 if advises else -18
 
 
 def reasons_among(scored: Iterable[tuple[int, str]]) -> tuple[str, ...]:

@@ -54,7 +54,8 @@ def passages_of(
 
 
 def _place_of(edit: Edit, comparison: Comparison | None) -> Place:
-    if edit.kind != "li" or comparison is None:
+    is_introduced = edit.kind == "li" or not any(map(str.isalpha, edit.before + edit.after))
+    if not is_introduced or comparison is None:
         return Place(edit.section)
     if edit.line.after is not None:
         return Place(edit.section, _lead_of(comparison.after, edit.line.after))
@@ -77,9 +78,7 @@ def _of_prose(
     if len(old) == len(new) == 1 and (place.is_row or len(before) < 60):
         yield from _in_windows(position, before, after, place)
         return
-    gaps = differences(old, new) if old and new else [(0, len(old), 0, len(new))]
-    for start_a, end_a, start_b, end_b in gaps:
-        was, now = old[start_a:end_a], new[start_b:end_b]
+    for was, now in _differing(old, new):
         if len(was) != len(now) and _is_split(was, now, place, lexicon):
             was, now = [" ".join(was)], [" ".join(now)]
         if len(was) == len(now) and all(
@@ -91,6 +90,15 @@ def _of_prose(
         else:
             yield from (Passage(position, a[:_LONGEST_SENTENCE], "", place) for a in was)
             yield from (Passage(position, "", b[:_LONGEST_SENTENCE], place) for b in now)
+
+
+def _differing(old: list[str], new: list[str]) -> list[tuple[list[str], list[str]]]:
+    # Most lines differ in one place, which needs no aligning.
+    shared = set(old) & set(new)
+    was, now = ([each for each in side if each not in shared] for side in (old, new))
+    if not shared or (len(was) + len(now) == 1 and len(old) - len(was) == len(new) - len(now)):
+        return [(was, now)]
+    return [(old[a:b], new[c:d]) for a, b, c, d in differences(old, new)]
 
 
 def _is_split(was: list[str], now: list[str], place: Place, lexicon: Lexicon) -> bool:

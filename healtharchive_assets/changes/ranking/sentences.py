@@ -11,11 +11,13 @@ from healtharchive_assets.changes.alignment import Gap, differences
 from healtharchive_assets.changes.ranking.tokens import Tokens, tokenise
 from healtharchive_assets.changes.ranking.units import UNIT, unit_named
 from resources.news.lexicon import Cue, Cues, Lexicon, word_set
+from resources.reading.documents.hyphens import is_word
 
 # How firmly each list advises.
 FORCES = {"optional": 1, "suggested": 2, "recommended": 3, "required": 4}
 _ABOUT_HEALTH = frozenset(("health", "treatment", "people", "harm", "recall", "watched", "age"))
 _ADVISES = frozenset((*FORCES, "eligibility", "warning"))
+_HEADS_ADVICE = frozenset(("opposites", "people", "treatment", "dose", "recall"))
 CONDITIONS = word_set("if when whenever unless until si lorsque lorsqu' quand")
 _BREAK = re.compile(
     r"(?<=[.!?])(?<!\b[A-Z]\.)(?<!\b[DSMN][rto]\.)(?<!\be\.g\.)(?<!\bi\.e\.)(?<!\b[ap]\.m\.) (?=[A-ZÀ-Ý“«])"
@@ -152,20 +154,29 @@ class Sentence:
     def is_housekeeping(self) -> bool:
         if "legal" in self.cues or "legal" in self.around:
             return not any(each.family == "mass" for each in self.tokens.quantities.values())
-        return "housekeeping" in self.cues and not self.names_health
+        return "housekeeping" in self.cues and not (self.names_health or "warning" in self.cues)
 
     @cached_property
     def is_statistical(self) -> bool:
         """Whether it tells how many there have been, and so neither advises nor warns."""
         return (
             "tally" in self.cues
-            and ("reporting" in self.cues or bool(self.tokens.quantities))
+            and bool(self.cues.keys() & {"reporting", "housekeeping"} or self.tokens.quantities)
             and self.meanings("harm") <= {"death"}
             and "recall" not in self.cues
+            and ("warning" not in self.cues or bool(self.tokens.quantities))
             and not (self.states_a_rule or self.gives_an_order or "recommended" in self.cues)
             and (
                 "required" not in self.cues or len(self.found("tally")) > 1 or not self.names_health
             )
+        )
+
+    @property
+    def is_a_datum(self) -> bool:
+        """A cell of a word or two, such as "No", under a heading that is not about advice."""
+        is_short = self.place.is_row and len(self.keys) <= 2 and not self.tokens.quantities
+        return is_short and _HEADS_ADVICE.isdisjoint(
+            self.column | self.lead | self.cues.keys() & {"people", "recall"}
         )
 
     @property
@@ -242,7 +253,9 @@ class Revision:
     def is_paraphrased(self, side: int, cue: Cue) -> bool:
         """Whether the word after a cue went with it and others came, as "not the same" may be "different"."""
         own, other = self.sides[side], self.sides[1 - side]
-        governed = next(filter(None, own.topics[cue.end : cue.end + 6]), None)
+        # In French the verb comes first.
+        nearby = *own.topics[cue.end : cue.end + 6], *own.topics[: cue.start][::-1]
+        governed = next(filter(None, nearby), None)
         if not governed or any(topic[:4] == governed[:4] for topic in other.subject):
             return False
         return bool(other.subject - own.subject)
@@ -277,4 +290,6 @@ def _is_misspelling(a: str, b: str, lexicon: Lexicon) -> bool:
         return True
     listed = lexicon.lists_of(a), lexicon.lists_of(b)
     # "Now" is no misspelling of "not", nor "women" of "men".
-    return listed[0] == listed[1] or (shortest > 4 and not all(listed))
+    if listed[0] == listed[1] or all(listed):
+        return listed[0] == listed[1]
+    return shortest > 4 or not is_word(b if listed[0] else a)

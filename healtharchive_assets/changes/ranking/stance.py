@@ -178,6 +178,9 @@ def _force_on_one_side(
         # "You should wash" and "Wash" are the same advice.
         if other.gives_an_order or _opens_with_what_was_advised(revision, side):
             return None
+        if any(other.stems[n] for n in revision.stretch(1 - side, gap)):
+            # It gave way to a word that no list has, which may be firmer or weaker.
+            return Finding("advice_changed", 10 if other.is_about_health else LIKELY, gap)
         return Finding(_SHIFTS[side], LIKELY if other.is_about_health else POSSIBLE, gap)
     if _forbids(revision.sides[side]) and other.gives_an_order:
         return None
@@ -198,7 +201,9 @@ def _opens_with_what_was_advised(revision: Revision, side: int) -> bool:
 
 def _qualified(revision: Revision) -> Iterator[Finding]:
     """A hedge such as "if possible", or an emphasis such as "strongly", came or went."""
-    advises = revision.old.advises or revision.new.advises
+    advises = any(
+        side.advises_firmly or _forces(side) or "cause" in side.cues for side in revision.sides
+    )
     for name, strengthens in (("hedge", False), ("emphasis", True)):
         if surplus := revision.surplus(name):
             side = int(surplus > 0)

@@ -14,6 +14,7 @@ from healtharchive_assets.changes.ranking.sentences import (
 from resources.news.lexicon import word_set
 
 _OPERATIONS = ("removed", "added")
+_DIRECTING = frozenset(("required", "recommended", "optional", "negation"))
 _JOINS = word_set("and or who with including et ou qui ayant")
 # A line shorter than this is more often a label or a link than a statement.
 _STATEMENT_WORDS = 5
@@ -203,35 +204,23 @@ def _warning_on_one_side(revision: Revision, side: int) -> Iterator[Finding]:
 def _eligibility(revision: Revision) -> Iterator[Finding]:
     old, new = revision.sides
     is_explicit = any("eligibility" in each for each in (old.cues, new.cues, new.lead, new.column))
-    is_listed = "eligibility" in new.around
-    advises = old.advises or new.advises or is_listed
+    advises = old.advises or new.advises or "eligibility" in new.around
     people = _unmatched(revision, 0, "people") + _unmatched(revision, 1, "people")
     if any(meaning != "everyone" for meaning, _ in people):
-        is_directed = any(
-            side.cues.keys() & {"required", "recommended", "optional", "negation"}
-            for side in revision.sides
-        )
-        is_sure = is_explicit or is_listed or is_directed or bool(new.place.lead)
-        yield Finding(
-            "eligibility", 0 if is_sure and advises else POSSIBLE + 8 * advises, people[0][1]
-        )
-    elif not advises:
-        return
-    elif surplus := revision.surplus("restriction"):
+        is_directed = any(side.cues.keys() & _DIRECTING for side in revision.sides)
+        is_sure = is_explicit or is_directed or "eligibility" in new.around or new.place.lead
+        doubt = POSSIBLE if not advises else 0 if is_sure else 2 * LIKELY
+        yield Finding("eligibility", doubt, people[0][1])
+    elif advises and (surplus := revision.surplus("restriction")):
+        doubt = -4 if is_explicit or "people" in new.cues else 2 * LIKELY
         for _, gap in revision.changed(int(surplus > 0), "restriction")[:1]:
-            yield Finding(
-                "eligibility", -4 if is_explicit or "people" in new.cues else POSSIBLE + 8, gap
-            )
-    elif is_explicit or (people and new.advises_firmly):
+            yield Finding("eligibility", doubt, gap)
+    elif is_explicit or (people and new.advises_firmly and old.content < new.content):
+        # One condition more or fewer, or "everyone" narrowed in words that the lists lack.
         for side in (0, 1):
             yield from (Finding("eligibility", LIKELY, gap) for gap in _listed(revision, side))
-        yield from (
-            Finding("eligibility", LIKELY - 4, gap)
-            for _, gap in people[:1]
-            if is_explicit
-            and revision.old.content ^ revision.new.content
-            and len(revision.old.content ^ revision.new.content) > 2
-        )
+        if people and is_explicit and len(old.content ^ new.content) > 2:
+            yield Finding("eligibility", LIKELY - 4, people[0][1])
 
 
 def plain_findings(revision: Revision, explained: set[int]) -> Iterator[Finding]:

@@ -143,7 +143,7 @@ def test_silence_new_recalls_redirects_and_a_sources_own_words(root):
                 "quiet": "Take 1 mg.",
                 "dated": "Take 3 mg.",
                 "own": "We value equity.",
-                "home": "Welcome.",
+                "ticks": "Welcome.",
                 "old": "Advice.",
             }.items()
         ],
@@ -154,8 +154,8 @@ def test_silence_new_recalls_redirects_and_a_sources_own_words(root):
             page("quiet", "Take 2 mg.", 2025),
             page("dated", "Take 4 mg.", 2025, 2025),
             page("own", "We value fairness.", 2025, 2025),
-            page("home", "Welcome.", 2025),
-            moved("https://a.test/old", "https://a.test/home", "2025-06-01T00:00:00Z"),
+            page("ticks", "Welcome.", 2025),
+            moved("https://a.test/old", "https://a.test/ticks", "2025-06-01T00:00:00Z"),
             page("Spinach recalled for Listeria", "Return it.", 2025),
             page("Picnic", "Join us.", 2025),
         ],
@@ -168,5 +168,5 @@ def test_silence_new_recalls_redirects_and_a_sources_own_words(root):
         ("own", ["watched_word"]),
         ("old", ["redirected"]),
         ("Picnic", ["new_page"]),
-        ("home", []),
+        ("ticks", []),
     ]
