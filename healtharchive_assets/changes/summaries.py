@@ -7,6 +7,7 @@ from typing import Any
 from healtharchive_assets.changes.comparison import HIGH_NOISE_RATIO, Comparison
 from healtharchive_assets.changes.ranking.pages import RankedEdit, RankedPage, rank_edits
 from healtharchive_assets.changes.rendering import is_truncated
+from resources.access.blocklist import URL_IN_TEXT
 from resources.reading.page import STRUCK, Block
 from resources.text.words import plain_forms, words_in
 
@@ -53,6 +54,7 @@ def counts_of(comparison: Comparison, page: RankedPage) -> dict[str, Any]:
     """The columns that do not depend on which edits other pages share."""
     added_sections, removed_sections, changed_sections = comparison.section_counts()
     removed_words, added_words = comparison.word_changes()
+    removed_text, added_text = comparison.side_text(0), comparison.side_text(1)
     numbers = [
         {"before": figure.before.written, "after": figure.after.written}
         for edit in page.edits
@@ -62,8 +64,8 @@ def counts_of(comparison: Comparison, page: RankedPage) -> dict[str, Any]:
     return {
         "summary": english,
         "summary_fr": french,
-        "added_text": comparison.side_text(1),
-        "removed_text": comparison.side_text(0),
+        "added_text": added_text,
+        "removed_text": removed_text,
         "added_lines": comparison.count("added", "edited"),
         "removed_lines": comparison.count("removed", "edited"),
         "moved_lines": comparison.count("moved"),
@@ -73,8 +75,8 @@ def counts_of(comparison: Comparison, page: RankedPage) -> dict[str, Any]:
         "changed_sections": changed_sections,
         "added_words": added_words,
         "removed_words": removed_words,
-        "lost_words": _absent(removed_words, comparison.after),
-        "gained_words": _absent(added_words, comparison.before),
+        "lost_words": _absent(_spoken(removed_words, removed_text), comparison.after),
+        "gained_words": _absent(_spoken(added_words, added_text), comparison.before),
         "change_ratio": comparison.ratio,
         "high_noise": comparison.ratio >= HIGH_NOISE_RATIO,
         "diff_truncated": is_truncated(comparison),
@@ -97,6 +99,17 @@ def quotation(edit: RankedEdit) -> tuple[str, str]:
     if before:
         return f". Removed: “{before}”", f". Retiré : « {before} »"
     return f". Added: “{after}”", f". Ajouté : « {after} »"
+
+
+def _spoken(words: list[str], text: str) -> list[str]:
+    """Without the pieces of addresses, which tell nothing and would outlive a takedown."""
+    if not words or "/" not in text:
+        return words
+    in_addresses = set(words_in(" ".join(re.findall(URL_IN_TEXT, text))))
+    if in_addresses.isdisjoint(words):
+        return words
+    in_addresses.difference_update(words_in(re.sub(URL_IN_TEXT, " ", text)))
+    return [word for word in words if word not in in_addresses]
 
 
 def _absent(words: list[str], blocks: list[Block]) -> list[str]:
