@@ -41,8 +41,13 @@ _PROMPT_REFRESH_SECONDS = 10
 
 
 def read_html(
-    html: str, url: str, ignore_selectors: Sequence[str] = (), whole_page: bool = False
+    html: str,
+    url: str,
+    ignore_selectors: Sequence[str] = (),
+    whole_page: bool = False,
+    stop_at_data: bool = False,
 ) -> Page:
+    """With `stop_at_data`, a page that names data files comes back without its lines."""
     # A copy saved from the Wayback Machine has the time of its capture in every link.
     if "FILE ARCHIVED ON" in html[-3000:]:
         html = _WAYBACK_PREFIX.sub("", html)
@@ -52,6 +57,8 @@ def read_html(
     targets = Targets(base, url)
     _read_furniture(tree, html, base, page)
     page.data = own_data(tree, base, html)
+    if page.data and stop_at_data:
+        return page
     sources = (node.attrs.get("src") or "" for node in tree.css("img[src], script[src]"))
     page.requisites += filter(None, map(targets.web_address, sources))
     followed = [node.attrs.get("src") or "" for node in tree.tags("frame")] if not tree.body else []
