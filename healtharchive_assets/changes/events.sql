@@ -72,7 +72,8 @@ WITH steps AS (
     WHERE s.year = $year
 )
 SELECT t.id, t.from_id, t.page, t.twin, t.change_type, t.state, t.reason, t.moved_from, t.moved_to,
-    t.captured, f.captured AS from_captured, f.year AS from_year, t.same_text_since, t.language,
+    t.captured, f.captured AS from_captured, f.year AS from_year, t.same_text_since,
+    CASE WHEN t.state = 'ok' THEN t.language ELSE coalesce(f.language, t.language) END AS language,
     regexp_extract(t.page, '^https?://(?:[^/@]*@)?\[?([^/\]]*?)\]?(?::\d+)?/', 1) AS hostname,
     -- Its twin was edited since this page last was, so the two now come back together.
     coalesce(rewritten.year > f.same_text_since, false) AS catches_up,
