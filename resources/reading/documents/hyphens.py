@@ -7,6 +7,9 @@ from itertools import pairwise
 
 # Stands for such a hyphen in text whose lines have been joined. PDFium uses the same character.
 LINE_END_HYPHEN = "\ufffe"
+# The slot of a line in which such a hyphen may have been judged wrongly.
+PRINTED = "printed"
+_WITHIN_A_WORD = re.compile(r"-(?<=[^\W\d]-)(?=[^\W\d])")
 _FIRST_HALF, _SECOND_HALF = re.compile(r"(-?)(\w*)$"), re.compile(r"\w*")
 _LONGEST_WORD = 40
 _HYPHENATED_PREFIXES = frozenset(("non", "self", "cross", "quasi", "demi"))
@@ -51,6 +54,11 @@ def _joint(first: str, second: str, document: str) -> str:
         return "-"
     is_combining_form = len(first) > 4 and first.endswith(("o", "oxy", "yl"))
     return "-" if are_words and not (is_whole or is_combining_form) else ""
+
+
+def without_hyphens(text: str) -> str:
+    """For comparing printed lines: "pre-existing" at a line's end may be read as "preexisting"."""
+    return _WITHIN_A_WORD.sub("", text)
 
 
 def is_word(text: str) -> bool:

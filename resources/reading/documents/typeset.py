@@ -1,9 +1,8 @@
 """From the lines of printed sheets to sentences, which do not depend on where lines and sheets end."""
 
 import re
-from itertools import repeat
 
-from resources.reading.documents.hyphens import LINE_END_HYPHEN, mend_words
+from resources.reading.documents.hyphens import LINE_END_HYPHEN, PRINTED, mend_words
 from resources.reading.page import NOISE, Block, visible
 
 _MARGIN_LINES = 3
@@ -47,8 +46,7 @@ def typeset_blocks(sheets: list[str]) -> tuple[list[Block], list[Block]]:
             pieces.append(line)
             is_full = len(line) >= full_width
     text = _SENTENCE_END.sub(lambda end: end[0][0] + "\n", mend_words("".join(pieces)))
-    fields = zip(repeat("p"), filter(None, text.split("\n")), repeat(()))
-    blocks = list(map(tuple.__new__, repeat(Block), fields))
+    blocks = [Block("p", line, slot=PRINTED) for line in text.split("\n") if line]
     distinct = dict.fromkeys(map(mend_words, margins))
     # A dose is never noise, even at the foot of every sheet.
     blocks += [Block("p", line) for line in distinct if _MEASURE(line)]
