@@ -62,7 +62,12 @@ def is_script_traffic(message: Message, url: str, media_type: str) -> bool:
 
 
 def read_page(
-    body: bytes, media_type: str, content_type: str, url: str, selectors: tuple[str, ...] = ()
+    body: bytes,
+    media_type: str,
+    content_type: str,
+    url: str,
+    selectors: tuple[str, ...] = (),
+    stop_at_data: bool = False,
 ) -> Page:
     if not body:
         return Page()
@@ -71,9 +76,8 @@ def read_page(
     if is_binary(body):
         raise UnreadableError("the body is not text, in any known compression")
     html = decode_text(body, content_type)
-    return read_html(
-        _SELF_CLOSED.sub(r"\1></\2>", html) if "xhtml" in media_type else html, url, selectors
-    )
+    html = _SELF_CLOSED.sub(r"\1></\2>", html) if "xhtml" in media_type else html
+    return read_html(html, url, selectors, stop_at_data=stop_at_data)
 
 
 def shortfall(record: Record, message: Message, body: bytes, cut_short: bool) -> str | None:

@@ -199,8 +199,10 @@ class Rows:
             if _failed(shared) and media_type not in (*HTML_TYPES, PDF_TYPE)
             else media_type
         )
+        may_defer = not (self._completer or fault or _failed(shared))
         try:
-            page = read_page(body, read_as, content_type, url, self._context.ignore_selectors)
+            selectors = self._context.ignore_selectors
+            page = read_page(body, read_as, content_type, url, selectors, may_defer)
         except UnreadableError as error:
             page, fault = Page(), fault or str(error)
         reading, is_scan = Reading(page), page.text_source == ocr.WAITING

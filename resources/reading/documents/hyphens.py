@@ -5,10 +5,12 @@ from collections.abc import Container
 from functools import cache
 from itertools import pairwise
 
+from resources.reading.page import IN_MAIN
+
 # Stands for such a hyphen in text whose lines have been joined. PDFium uses the same character.
 LINE_END_HYPHEN = "\ufffe"
 # The slot of a line in which such a hyphen may have been judged wrongly.
-PRINTED = "printed"
+PRINTED = f"{IN_MAIN} printed"
 _WITHIN_A_WORD = re.compile(r"-(?<=[^\W\d]-)(?=[^\W\d])")
 _FIRST_HALF, _SECOND_HALF = re.compile(r"(-?)(\w*)$"), re.compile(r"\w*")
 _LONGEST_WORD = 40
