@@ -40,6 +40,9 @@ def index_edition(archive: Archive, edition: Edition, report: Report = no_report
             added = update_index(archive, edition, index, new, superseded, report)
         if new or superseded or not known:
             record_folder(folder, known)
+            # Tantivy writes these for their owner alone, and another user may serve the root.
+            for name in ("meta.json", ".managed.json"):
+                shutil.copymode(folder / CHECKS_FILE, folder / name)
         if new or superseded or not _has_authority(archive, edition, generation):
             _publish_authority(archive, edition, generation)
         if awaits_upgrade(archive.root) and _holds_every_edition(archive, generation):

@@ -4,7 +4,9 @@ It holds a document for each distinct version of a page, and a record of each la
 which version each of its snapshots is.
 """
 
+import os
 import re
+import tempfile
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -120,6 +122,17 @@ class Searchers:
             folder = self._root / name
             version, latest = version_of(folder / "meta.json"), self._latest.get(name)
             if latest is None or latest[0] != version:
-                index = tantivy.Index.open(str(folder)) if version else tantivy.Index(SCHEMA)
-                self._latest[name] = latest = version, _ready(index).searcher()
+                searcher = _open(folder) if version else _ready(tantivy.Index(SCHEMA)).searcher()
+                self._latest[name] = latest = version, searcher
             return latest[1]
+
+
+def _open(folder: Path) -> tantivy.Searcher:
+    if os.access(folder, os.W_OK):
+        return _ready(tantivy.Index.open(str(folder))).searcher()
+    # Even a reader takes a lock file, so a read-only index is opened through links to it.
+    with tempfile.TemporaryDirectory(prefix="healtharchive-") as linked:
+        for path in folder.iterdir():
+            if path.suffix != ".lock":
+                Path(linked, path.name).symlink_to(path.absolute())
+        return _ready(tantivy.Index.open(linked)).searcher()
