@@ -35,11 +35,12 @@ class Tallies:
                 self._misses[edition_id, url] += 1
 
     def usage_since(self, first_day: date) -> Counter[tuple[date, str]]:
-        rows = self._archive.ledger.rows(
-            schema.usage.select().where(schema.usage.c.day >= first_day)
-        )
+        saved: Counter[tuple[date, str]] = Counter()
+        for table in (schema.usage, schema.legacy_usage):
+            for row in self._archive.ledger.rows(table.select().where(table.c.day >= first_day)):
+                saved[row["day"], row["event"]] += row["count"]
         with self._lock:
-            return self._usage + Counter({(row["day"], row["event"]): row["count"] for row in rows})
+            return self._usage + saved
 
     def flush(self) -> None:
         with self._lock:

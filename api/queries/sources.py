@@ -39,6 +39,10 @@ class Extent:
 def _extent(view: View, oldest_first: Array) -> Extent:
     columns = view.directory.columns
     unfit = columns["status_rank"][oldest_first].astype(int) * 1000 + columns["depth"][oldest_first]
+    # What a page embeds from elsewhere, such as a video player, is no place to start from.
+    hosts = columns["host"][oldest_first]
+    names, counts = np.unique(hosts, return_counts=True)
+    unfit += 200 * (hosts != names[counts.argmax()]) + 400 * (columns["format"][oldest_first] > 0)
     pages = np.count_nonzero(np.bincount(view.directory.pages[oldest_first]))
     shallowest = oldest_first[::-1][np.argmin(unfit[::-1])]
     return Extent(
@@ -85,15 +89,22 @@ def source_name(view: View, code: str, language: str | None) -> str:
     return (language == "fr" and source.name_fr) or source.name
 
 
+def _start(view: View, source: Source, year: int | None, language: str | None) -> int:
+    """The home page in that language, any other that the source has, or its shallowest page."""
+    homes = [_home(source, language), source.home_url, *source.seeds, source.base_url_fr]
+    for home in dict.fromkeys(filter(None, homes)):
+        position = best_capture(view, spellings(home, source.drop_query), source.code, year)
+        if position is not None:
+            return position
+    return extents(view)[source.code, year].shallowest
+
+
 def _span(
     view: View, source: Source, year: int | None, language: str | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The fields that sources and editions share, and the snapshot to start browsing from."""
-    extent, home = extents(view)[source.code, year], _home(source, language)
-    position = best_capture(
-        view, spellings(home, source.drop_query) if home else [], source.code, year
-    )
-    entry = describe(view, extent.shallowest if position is None else position)
+    extent = extents(view)[source.code, year]
+    entry = describe(view, _start(view, source, year, language))
     return {
         "source_code": source.code,
         "source_name": source_name(view, source.code, language),
@@ -160,7 +171,7 @@ def list_editions(
 def one_edition(view: View, edition_id: int, language: str | None = None) -> SourceEditionSchema:
     edition = view.edition_with_id(edition_id)
     for found in list_editions(view, edition.source, language) if edition else []:
-        if found.job_id == edition_id:
+        if edition and found.job_id == edition.id:
             return found
     raise NotFoundError("Edition not found")
 
@@ -187,11 +198,17 @@ def _picture(view: View, source: Source, year: int, language: str | None) -> Pat
     return path if path.exists() else None
 
 
+def picture_type(path: Path) -> str:
+    """The original's previews are not all JPEG."""
+    with path.open("rb") as file:
+        return {b"RIFF": "image/webp", b"\x89PNG": "image/png"}.get(file.read(4), "image/jpeg")
+
+
 def preview(view: View, code: str, edition_id: int, language: str | None) -> Path:
     source, edition = view.require_source(code), view.edition_with_id(edition_id)
     if (
         edition
-        and edition.source == code
+        and edition.source == source.code
         and (path := _picture(view, source, edition.year, language))
     ):
         return path

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Path, Query
 from fastapi.responses import FileResponse
 
 from api.access import ContentView, IndexView
@@ -11,6 +11,8 @@ from api.routers.parameters import Language, SourceCode
 from api.schemas.archive import SourceEditionSchema, SourceSummarySchema
 
 router = APIRouter(prefix="/api", tags=["sources"])
+Code = Annotated[str, Path(description="The source's code, such as `hc`.")]
+EditionId = Annotated[int, Path(description="The edition's id, which other routes call `jobId`.")]
 
 
 @router.get("/sources")
@@ -19,7 +21,7 @@ def list_sources(view: IndexView, language: Language = None) -> list[SourceSumma
 
 
 @router.get("/sources/{source_code}/editions")
-def list_source_editions(view: IndexView, source_code: str) -> list[SourceEditionSchema]:
+def list_source_editions(view: IndexView, source_code: Code) -> list[SourceEditionSchema]:
     return sources.list_editions(view, view.require_source(source_code).code)
 
 
@@ -27,12 +29,13 @@ def list_source_editions(view: IndexView, source_code: str) -> list[SourceEditio
 @router.get("/sources/{source_code}/preview", response_class=FileResponse)
 def source_preview(
     view: ContentView,
-    source_code: str,
-    job_id: Annotated[int, Query(alias="jobId", ge=1)],
+    source_code: Code,
+    job_id: Annotated[int, Query(alias="jobId", ge=1, description="The edition's id.")],
     language: Language = None,
 ) -> FileResponse:
     cached = {"Cache-Control": "public, max-age=86400, stale-while-revalidate=604800"}
-    return FileResponse(sources.preview(view, source_code, job_id, language), headers=cached)
+    path = sources.preview(view, source_code, job_id, language)
+    return FileResponse(path, headers=cached, media_type=sources.picture_type(path))
 
 
 @router.get("/editions")
@@ -44,5 +47,7 @@ def list_editions(
 
 
 @router.get("/editions/{edition_id}")
-def edition(view: IndexView, edition_id: int, language: Language = None) -> SourceEditionSchema:
+def edition(
+    view: IndexView, edition_id: EditionId, language: Language = None
+) -> SourceEditionSchema:
     return sources.one_edition(view, edition_id, language)

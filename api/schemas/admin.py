@@ -102,7 +102,7 @@ class IssueReportDetailSchema(IssueReportSummarySchema):
     updated_at: datetime
     reporter_email: str | None
     description: str
-    internal_notes: None = None
+    internal_notes: str | None = None
 
 
 class SearchDebugSchema(Schema):

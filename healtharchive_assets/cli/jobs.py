@@ -1,4 +1,4 @@
-"""The operator's commands for single jobs. A job is a shard."""
+"""The operator's commands for single shards."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 PANEL = "Operator: jobs"
 JobId = Annotated[
-    int, typer.Option("--id", "--job-id", min=1, help="The job, as `list-jobs` shows it.")
+    int, typer.Option("--id", "--job-id", min=1, help="The shard, as `shard list` shows it.")
 ]
-Source = Annotated[str, typer.Option(help="Source code.")]
-AnySource = Annotated[str | None, typer.Option("--source", help="Only this source.")]
+Source = Annotated[str, typer.Option(parser=str.lower, metavar="CODE", help="The source.")]
+AnySource = Annotated[
+    str | None, typer.Option("--source", parser=str.lower, metavar="CODE", help="Only this source.")
+]
 
 
 def open_job(job_id: int) -> tuple["Archive", "Shard"]:
@@ -108,14 +110,14 @@ def run_job(
 def run_db_job(
     job_id: JobId, no_index: Annotated[bool, typer.Option("--no-index", help="Only crawl.")] = False
 ) -> None:
-    """Crawl a job now, or resume it, and then index it."""
+    """Crawl a shard now, or resume it, and then index it."""
     archive, shard = open_job(job_id)
     run_and_show(archive, [shard], not no_index)
 
 
 @commands.command(rich_help_panel=PANEL)
 def index_job(job_id: JobId) -> None:
-    """Index a job that has finished crawling."""
+    """Index a shard that has finished crawling."""
     archive, shard = open_job(job_id)
     if not shard.has_output:
         raise UserError(
@@ -160,9 +162,9 @@ def register_job_dir(
 def list_jobs(
     source: AnySource = None,
     status: Annotated[list[str] | None, typer.Option(help="Only these statuses.")] = None,
-    limit: Annotated[int, typer.Option(min=1, help="Jobs at most.")] = 50,
+    limit: Annotated[int, typer.Option(min=1, help="Shards at most.")] = 50,
 ) -> None:
-    """List the most recent jobs."""
+    """List the most recent shards."""
     from resources.ledger import shards
 
     if unknown := set(status or []) - set(shards.STATUSES):
@@ -185,7 +187,7 @@ def list_jobs(
 
 @commands.command(rich_help_panel=PANEL)
 def show_job(job_id: JobId) -> None:
-    """Show all that the ledger knows of a job."""
+    """Show all that the ledger knows of a shard."""
     from dataclasses import asdict
 
     _, shard = open_job(job_id)
@@ -195,7 +197,7 @@ def show_job(job_id: JobId) -> None:
 
 @commands.command(rich_help_panel=PANEL)
 def retry_job(job_id: JobId) -> None:
-    """Mark a failed job for another crawl, or for indexing again."""
+    """Mark a failed shard for another crawl, or for indexing again."""
     from resources.ledger import lifecycle
 
     archive, shard = open_job(job_id)
@@ -213,7 +215,7 @@ def cleanup_job(
         bool, typer.Option("--force", help="Accepted; sealed WARCs are never removed.")
     ] = False,
 ) -> None:
-    """Remove a job's scratch files. It never removes the only copy of a WARC."""
+    """Remove a shard's scratch files. It never removes the only copy of a WARC."""
     from healtharchive_assets.warcs.sealing import clean_up
 
     if mode != "temp":
@@ -224,9 +226,9 @@ def cleanup_job(
 
 @commands.command(rich_help_panel=PANEL)
 def replay_index_job(
-    job_id: Annotated[int, typer.Option("--id", min=1, help="A job or an edition.")],
+    job_id: Annotated[int, typer.Option("--id", min=1, help="An edition, or one of its shards.")],
 ) -> None:
-    """Refresh the pywb collection of a job's edition."""
+    """Refresh the pywb collection of an edition."""
     from healtharchive_assets.cli.runner import pipeline
     from healtharchive_assets.indexes.replay_index import build_collection
     from resources.access.blocklist import read_patterns
@@ -252,11 +254,12 @@ def start_worker(
     poll_interval: Annotated[float, typer.Option(min=0.1, help="Seconds between looks.")] = 30,
     once: Annotated[bool, typer.Option("--once", help="Do what is due now, then stop.")] = False,
 ) -> None:
-    """Work through due jobs and captures without Dagster's daemon."""
+    """Work through due shards, captures and watches without Dagster's daemon."""
     import time
 
     from healtharchive_assets.cli.runner import pipeline
     from resources.campaign import agenda
+    from resources.campaign.watch_agenda import round_is_due
     from resources.ledger import capture_runs
 
     archive = open_archive()
@@ -268,6 +271,8 @@ def start_worker(
                 runner.refresh()
                 for run in captures:
                     runner.capture(run)
+                if round_is_due(archive):
+                    runner.run("watch_job")
             run_and_show(archive, due)
         except UserError as error:
             if once:

@@ -5,8 +5,11 @@ import io
 import os
 import signal
 import sys
+from copy import copy
+from typing import Annotated
 
 import typer
+from typer.main import get_command_name
 
 from healtharchive_assets.cli import (
     accounts,
@@ -18,12 +21,16 @@ from healtharchive_assets.cli import (
     history,
     image,
     jobs,
+    original,
     preservation,
+    previews,
+    questions,
     serving,
     takedowns,
     watches,
 )
-from healtharchive_assets.cli.console import complain
+from healtharchive_assets.cli.console import complain, result
+from healtharchive_assets.cli.groups import EVERYDAY, GROUPS, OWN_GROUPS, UPKEEP
 from resources.errors import UserError
 
 app = typer.Typer(
@@ -33,27 +40,71 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (
-    archiving,
-    history,
-    serving,
-    exporting,
-    entries,
-    preservation,
-    campaigns,
-    jobs,
-    diagnosis,
-    image,
-):
-    app.add_typer(module.commands)
-for name, group in (
-    ("watch", watches.commands),
-    ("entries", entries.manage),
-    ("takedown", takedowns.commands),
-    ("users", accounts.users),
-    ("tokens", accounts.tokens),
-):
-    app.add_typer(group, name=name, rich_help_panel=entries.PANEL)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        result(f"healtharchive {version('healtharchive')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before any command."""
+
+
+def _arrange() -> None:
+    modules = (
+        *(archiving, history, entries, questions, exporting, serving, preservation),
+        *(campaigns, jobs, diagnosis, image, original, previews),
+    )
+    defined = {
+        command.name or get_command_name(command.callback.__name__): command
+        for module in modules
+        for command in module.commands.registered_commands
+        if command.callback
+    }
+    nested = {
+        "watch": watches.commands,
+        "takedown": takedowns.commands,
+        "entries": entries.manage,
+        "users": accounts.users,
+        "tokens": accounts.tokens,
+    }
+
+    def place(
+        where: typer.Typer, name: str, defined_as: str, panel: str | None, hidden: bool = False
+    ) -> None:
+        if defined_as in nested:
+            where.add_typer(nested[defined_as], name=name, rich_help_panel=panel, hidden=hidden)
+        else:
+            command = copy(defined[defined_as])
+            command.name, command.rich_help_panel, command.hidden = name, panel, hidden
+            where.registered_commands.append(command)
+
+    shown = {"Everyday": (*EVERYDAY, *OWN_GROUPS), "Upkeep": UPKEEP}
+    for panel, names in shown.items():
+        for name in names:
+            place(app, name, name, panel)
+    for title, group in GROUPS.items():
+        app.add_typer(
+            inner := typer.Typer(help=group.help, no_args_is_help=True),
+            name=title,
+            rich_help_panel="Groups",
+        )
+        for name, defined_as in group.members.items():
+            place(inner, name, defined_as, None)
+    for name in sorted({*defined, *nested}.difference(*shown.values())):
+        place(app, name, name, None, hidden=True)
+
+
+_arrange()
 
 
 def main() -> None:

@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from healtharchive_assets.original.resolving import capture_positions
 from resources.archive import Archive
 from resources.errors import UserError
+from resources.lake.capture_index import Captures
 from resources.lake.row_index import Array
 from resources.ledger.database import Ledger
 from resources.ledger.ids import IDS_PER_WARC
+from resources.ledger.legacy import LegacySnapshot
 from resources.ledger.schema import legacy_ids
 from resources.search.directory import Directory
 from resources.storage.files import MAX_TEXT_BYTES, read_user_text
@@ -24,6 +27,7 @@ from resources.warc.reader import GZIP_MAGIC, parse_date
 from resources.web import urls
 
 _COLUMNS = ("snapshot_id", "captured_url", "capture_timestamp_utc")
+_JOB_ID = re.compile(r"\s*([0-9]{1,9})(?:\.0)?\s*")
 _SECOND = 10**6
 _TIME = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:T|,?\s+)(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)"
@@ -38,8 +42,9 @@ def import_ids(archive: Archive, path: Path) -> tuple[int, int]:
     if not rows:
         raise UserError(f"{path} has no rows. Give the export of /api/exports/snapshots.")
     archive.ledger.upsert(legacy_ids, list(rows.values()))
-    directory = Directory(archive.lake.current())
-    return len(rows), sum(len(_positions(directory, row)) > 0 for row in rows.values())
+    captures = Captures(archive.lake.current())
+    found = (capture_positions(captures, LegacySnapshot(**row)) for row in rows.values())
+    return len(rows), sum(len(positions) > 0 for positions in found)
 
 
 def legacy_positions(ledger: Ledger, directory: Directory, legacy_id: int) -> list[int]:
@@ -104,6 +109,9 @@ def _rows(path: Path, text: str) -> Iterator[dict[str, Any]]:
                 "url": url,
                 "captured_at": captured_at,
                 "source": str(row.get("source_code")),
+                "job_id": int(job[1])
+                if (job := _JOB_ID.fullmatch(str(row.get("job_id"))))
+                else None,
             }
             continue
         raise UserError(f"{path}, line {number}: {fault}. Correct it, or export the file again.")

@@ -45,6 +45,7 @@ class Directory(RowIndex):
         "depth": "least(len(split(rtrim(normalized_url_group, '/'), '/')) - 3 "
         "+ 2 * contains(url, '?')::INT, 100)::TINYINT",
         "is_demoted": "is_archived OR page_state = 'error'",
+        "host": "(hash(split_part(normalized_url_group, '/', 3)) >> 48)::USMALLINT",
         "is_ok": "page_state = 'ok'",
         "is_gone": "page_state = 'gone'",
         "language": _LANGUAGE_NUMBER,

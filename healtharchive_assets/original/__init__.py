@@ -1,0 +1,1 @@
+"""Moving from the original HealthArchive, the service that this one succeeds."""
