@@ -136,6 +136,7 @@ issue_reports = sa.Table(
     _optional("page_url"),
     _optional("reporter_email"),
     _required("created_at", UtcTime),
+    _optional("internal_notes"),
 )
 
 usage = sa.Table(
@@ -147,8 +148,21 @@ legacy_ids = sa.Table(
     metadata,
     _key("legacy_id", sa.BigInteger),
     _required("url"),
-    _required("captured_at", UtcTime),
+    _required("captured_at", UtcTime, index=True),
     _optional("source"),
+    sa.Column("job_id", sa.BigInteger, index=True),
+)
+
+legacy_changes = sa.Table(
+    "legacy_changes",
+    metadata,
+    _key("change_id", sa.BigInteger),
+    _optional("from_legacy_id", sa.BigInteger),
+    _required("to_legacy_id", sa.BigInteger, index=True),
+)
+
+legacy_usage = sa.Table(
+    "legacy_usage", metadata, _key("day", sa.Date), _key("event"), _required("count", sa.BigInteger)
 )
 
 replay_misses = sa.Table(
