@@ -7,7 +7,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
+from fastapi.testclient import TestClient
 
+from api.app import create_app
 from healtharchive_assets.crawl import running
 from healtharchive_assets.demo.documents import pdf
 from resources.errors import UserError
@@ -280,3 +282,8 @@ def test_a_detour_for_a_cookie_and_a_mislabelled_sitemap_lose_no_page(archive, s
     assert [found[path] for path in ("/guarded", "/caf%C3%A9", "/x?a=1&section=2")] == [
         "captured"
     ] * 3
+    stamp = column(archive, "SELECT strftime(min(capture_timestamp), '%Y%m%d%H%M%S') FROM captures")
+    replayed = TestClient(create_app(archive)).get(
+        f"/replay/job-1000/{stamp[0]}id_/{site.url}/guarded"
+    )
+    assert "<main>In</main>" in replayed.text
