@@ -24,6 +24,7 @@ from healtharchive_assets.changes.versions import VERSION_COLUMNS, compare_pages
 from resources.catalogue.model import ENTRIES_SOURCE
 from resources.errors import NotFoundError, UserError
 from resources.lake.tables import SCHEMAS
+from resources.ledger.ids import IDS_PER_WARC
 from resources.reading.page import CONTENT, NORMALIZATION_VERSION
 
 _LONG = ("added_text", "removed_text", "added_words", "removed_words", "lost_words", "gained_words")
@@ -108,6 +109,9 @@ def compare_with_previous(view: View, to_id: int, from_id: int | None) -> Change
         and from_id != event["from_snapshot_id"]
         and not _is_legacy_id_of(view, from_id, earlier)
     ):
+        # The original paired some snapshots otherwise, and its links still say what they said.
+        if from_id < IDS_PER_WARC and to_id < IDS_PER_WARC:
+            return compare_any(view, from_id, to_id)[0]
         raise UserError(
             "fromSnapshotId is not this snapshot's predecessor. /api/compare takes any two."
         )

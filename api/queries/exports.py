@@ -11,6 +11,7 @@ from typing import Any
 from api.queries.links import site_url
 from api.schemas import timestamp
 from api.service import View
+from resources.ledger import legacy
 from resources.text.plain_text import csv_cell
 
 Row = dict[str, Any]
@@ -26,6 +27,7 @@ SNAPSHOT_COLUMNS = (
         "job_name",
     ),
     "snapshot_url",
+    "legacy_snapshot_id",
 )
 CHANGE_COLUMNS = (
     *(
@@ -52,7 +54,7 @@ CHANGE_COLUMNS = (
         "removed_lines",
     ),
     *("change_ratio", "high_noise", "diff_truncated", "diff_version", "normalization_version"),
-    *("computed_at_utc", "compare_url"),
+    *("computed_at_utc", "compare_url", "legacy_change_id"),
 )
 
 
@@ -110,6 +112,9 @@ def snapshots(view: View, selection: Selection) -> list[Row]:
     rows = _select(
         view, "snapshots", columns, "snapshot_id", "capture_timestamp", visible, selection
     )
+    captures = [(row["captured_url"], row["capture_timestamp_utc"]) for row in rows]
+    for row, old in zip(rows, legacy.old_ids(view.archive.ledger, captures), strict=True):
+        row["legacy_snapshot_id"] = old and old.snapshot_id
     return _finish(view, rows, SNAPSHOT_COLUMNS, more)
 
 
@@ -137,13 +142,16 @@ def changes(view: View, selection: Selection) -> list[Row]:
     stored = [
         name
         for name in CHANGE_COLUMNS
-        if not name.endswith(("_code", "_name", "_utc", "_job_id", "_url"))
+        if not name.endswith(("_code", "_name", "_utc", "_job_id", "_url", "_change_id"))
     ]
     times = [f"{side}_capture_timestamp AS {side}_capture_timestamp_utc" for side in ("from", "to")]
     columns, visible = ", ".join([*stored, *times, "from_year"]), view.visibility.changes_sql()
     rows = _select(
         view, "changes", columns, "change_id", "to_capture_timestamp", visible, selection
     )
+    captures = [(row["normalized_url_group"], row["to_capture_timestamp_utc"]) for row in rows]
+    for row, old in zip(rows, legacy.old_ids(view.archive.ledger, captures), strict=True):
+        row["legacy_change_id"] = old and old.change_id
     return _finish(view, rows, CHANGE_COLUMNS, more)
 
 

@@ -17,6 +17,7 @@ from api.schemas.changes import ChangeEventSchema
 from api.schemas.watches import WatchDetailSchema, WatchEventSchema
 from api.service import View
 from resources.errors import NotFoundError
+from resources.ledger import legacy
 from resources.news.digest import SiteEdit
 from resources.news.reasons import REASONS
 from resources.text.plain_text import printable
@@ -70,8 +71,12 @@ def rss(view: View, feed: Feed, language: str = "en") -> bytes:
         _add_watched(channel, found, language)
     for edit in template_edits(view, feed):
         _add_site_edit(view, channel, edit, language)
-    for event in list_events(view, feed, 0, ITEMS)[1]:
-        _add_event(view, channel, event, language)
+    events = list_events(view, feed, 0, ITEMS)[1]
+    captures = [(event.normalized_url_group, event.to_capture_timestamp) for event in events]
+    for event, old in zip(events, legacy.old_ids(view.archive.ledger, captures), strict=True):
+        # One that the original's feed carried keeps its guid, so that no reader shows it twice.
+        guid = _GUID.format(old.snapshot_id if old and old.change_id else event.to_snapshot_id)
+        _add_event(view, channel, event, guid, language)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))
 
 
@@ -99,7 +104,7 @@ def _add_watched(channel: ElementTree.Element, event: WatchEventSchema, language
 
 
 def _add_event(
-    view: View, channel: ElementTree.Element, event: ChangeEventSchema, language: str
+    view: View, channel: ElementTree.Element, event: ChangeEventSchema, guid: str, language: str
 ) -> None:
     number, url = event.to_snapshot_id, event.normalized_url_group
     summary = (event.summary_fr if language == "fr" else event.summary) or ""
@@ -113,7 +118,7 @@ def _add_event(
         channel,
         f"{source}{without_quote(summary)} — {event.title or url}",
         link,
-        _GUID.format(number),
+        guid,
         event.to_capture_timestamp,
         [event.title, url, summary],
     )

@@ -81,7 +81,8 @@ def chosen_editions(view: View, feed: Feed) -> list[tuple[str, int]]:
         view.require_source(feed.source)
     held = [(code, year) for code, year in extents(view) if year and feed.source in (None, code)]
     if feed.edition_id:
-        return [key for key in held if view.editions[key].id == feed.edition_id]
+        named = view.edition_with_id(feed.edition_id)
+        return [key for key in held if view.editions[key] == named]
     if feed.latest or not (feed.source or feed.first_day or feed.last_day or feed.site_edit_id):
         return list(dict(sorted(held)).items())
     return held

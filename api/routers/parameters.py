@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Header, Query
 from fastapi.exceptions import RequestValidationError
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from api.schemas.archive import SearchSort, SearchView
 from resources.reading.documents.media_types import FORMATS
@@ -17,7 +17,8 @@ from resources.search.searching import Request
 MAX_ID = 2**53 - 1
 SourceCode = Annotated[
     str | None,
-    Query(pattern=r"^[a-z0-9-]{1,16}$", description="Only this source, by its code, such as `hc`."),
+    Query(pattern=r"^[a-zA-Z0-9-]{1,16}$", description="Only this source, such as `hc`."),
+    AfterValidator(lambda code: code and code.lower()),
 ]
 Page = Annotated[int, Query(ge=1, le=MAX_ID, description="The page of results, from 1.")]
 PageSize = Annotated[

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Depends, Header, Path, Query, Response
 from fastapi.responses import HTMLResponse
 
 from api.access import ContentView, IndexView, rate_limit
-from api.queries import live, search, snapshots, sources
-from api.replay import cdx, serving
-from api.routers.parameters import SearchRequest
+from api.queries import live, original, search, snapshots, sources
+from api.replay import cdx, lookup, serving
+from api.routers.parameters import MAX_ID, SearchRequest
 from api.schemas.archive import (
     ReplayResolveSchema,
     SearchResponseSchema,
@@ -17,6 +17,7 @@ from api.schemas.archive import (
     SnapshotTimelineSchema,
 )
 from api.schemas.changes import CompareLiveSchema
+from api.schemas.original import OldKind, ResolvedIdSchema
 from api.schemas.search import SearchCountsSchema
 from resources.errors import NotFoundError, UserError
 
@@ -43,7 +44,8 @@ def count_matches(view: IndexView, request: SearchRequest) -> SearchCountsSchema
 
 @router.get("/snapshot/{snapshot_id}")
 def snapshot_detail(view: ContentView, snapshot_id: SnapshotId) -> SnapshotDetailSchema:
-    found = snapshots.detail(view, snapshot_id)
+    other = original.non_page(view, snapshot_id)
+    found = original.detail(other) if other else snapshots.detail(view, snapshot_id)
     view.service.tallies.count_use("snapshot_detail_views")
     return found
 
@@ -51,6 +53,9 @@ def snapshot_detail(view: ContentView, snapshot_id: SnapshotId) -> SnapshotDetai
 @router.get("/snapshots/raw/{snapshot_id}", response_class=HTMLResponse)
 def raw_snapshot(view: ContentView, snapshot_id: SnapshotId, wanted: Range = None) -> Response:
     """The archived page under a banner and a sandbox, its links as they were; or the document."""
+    if other := original.non_page(view, snapshot_id):
+        capture = lookup.capture_with_id(view, other["capture_id"])
+        return serving.download(view, capture, f"snapshot-{snapshot_id}", wanted)
     return serving.raw(view, snapshot_id, wanted)
 
 
@@ -63,13 +68,16 @@ def latest_snapshot(
     ] = True,
 ) -> SnapshotLatestSchema:
     """The latest capture of the same page."""
+    if original.non_page(view, snapshot_id):
+        return SnapshotLatestSchema(found=False)
     return snapshots.latest(view, snapshot_id, require_html)
 
 
 @router.get("/snapshots/{snapshot_id}/timeline")
 def snapshot_timeline(view: IndexView, snapshot_id: SnapshotId) -> SnapshotTimelineSchema:
     """Every capture of the same page, oldest first, with what changed in each."""
-    return snapshots.timeline(view, snapshot_id)
+    other = original.non_page(view, snapshot_id)
+    return original.timeline(other) if other else snapshots.timeline(view, snapshot_id)
 
 
 @router.get("/snapshots/{snapshot_id}/compare-live")
@@ -87,6 +95,17 @@ async def compare_live(
         {"Cache-Control": "no-store", "Pragma": "no-cache", "X-Robots-Tag": "noindex, nofollow"}
     )
     return await live.compare_live(view, snapshot_id, mode)
+
+
+@router.get("/original/{kind}/{old_id}")
+def resolve_old_id(
+    view: IndexView,
+    kind: Annotated[OldKind, Path(description="What the id was given to.")],
+    old_id: Annotated[
+        int, Path(ge=1, le=MAX_ID, description="An id from the original HealthArchive.")
+    ],
+) -> ResolvedIdSchema:
+    return original.resolve(view, kind, old_id)
 
 
 @router.get("/replay/resolve")
