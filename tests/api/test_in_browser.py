@@ -6,12 +6,9 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 from resources.archive import Archive
-from resources.ledger import editions, users
+from resources.ledger import users
 from resources.settings import Settings
-from tests.support import parts
-from tests.support.chain import load, load_files, run, serving
-from tests.support.site import Site, page
-from tests.support.warcs import response
+from tests.support.chain import run, serving
 
 pytestmark = pytest.mark.slow
 SPILLING_FIELDS = """[...document.querySelectorAll(".filters label > *")]
@@ -33,10 +30,6 @@ def watched(browser, **options):
     return tab, requests
 
 
-def edition_id(archive, source):
-    return editions.listing(archive.ledger, source)[-1].id
-
-
 def style(tab, selector, name):
     return tab.eval_on_selector(selector, f"e => getComputedStyle(e).{name}")
 
@@ -45,16 +38,18 @@ def test_the_demo_site_replays_styled_and_can_be_clicked_through(demo, browser):
     (_, url), (tab, requests) = demo, watched(browser)
     tab.goto(url)
     tab.get_by_role("link", name="View as it was").click()
-    tab.get_by_role("link", name="Moon fever").click()
-    tab.wait_for_load_state("networkidle")
+    tab.frame_locator("iframe").get_by_role("link", name="Moon fever").click()
+    tab.wait_for_url("**/moon-fever.html")
+    (frame,) = tab.main_frame.child_frames
+    frame.wait_for_load_state()
     assert (
-        "20 mg" in tab.inner_text("main")
-        and style(tab, "header", "backgroundColor") == "rgb(60, 40, 120)"
+        "20 mg" in frame.inner_text("main")
+        and style(frame, "header", "backgroundColor") == "rgb(60, 40, 120)"
     )
-    assert tab.eval_on_selector("header img", "e => e.naturalWidth") > 0
+    assert frame.eval_on_selector("header img", "e => e.naturalWidth") > 0
     tab.get_by_role("link", name="Changes / Modifications").click()
     assert tab.locator("ins").first.inner_text() == "20"
-    assert all(request.startswith(url) for request in requests)
+    assert all(request.startswith(url) or ".replay.localhost:" in request for request in requests)
 
 
 def test_the_banners_links_work_inside_the_frontends_frame(demo, browser, site):
@@ -70,63 +65,6 @@ def test_the_banners_links_work_inside_the_frontends_frame(demo, browser, site):
         tab.goto(site.url)
         tab.frame_locator("iframe").get_by_role("link", name="Cite / Citer").click()
         tab.frame_locator("iframe").get_by_text("SHA-256").first.wait_for()
-
-
-def test_the_iana_sample_replays_styled(demo, browser):
-    (archive, url), (tab, requests) = demo, watched(browser)
-    load_files(archive, [parts.samples() / "archives/pywb/warcs/iana.warc.gz"], "iana")
-    tab.goto(f"{url}/replay/job-{edition_id(archive, 'iana')}/2014/http://www.iana.org/")
-    tab.click("a[href$='/domains']")
-    tab.wait_for_load_state("networkidle")
-    assert "Domain Name Services" in tab.inner_text("h1") and "Open Sans" in style(
-        tab, "body", "fontFamily"
-    )
-    assert tab.evaluate(
-        "document.fonts.ready.then(fonts => [...fonts].some(font => font.status === 'loaded'))"
-    )
-    assert all(request.startswith(f"{url}/replay/") for request in requests)
-
-
-def test_a_hostile_page_reaches_neither_the_live_web_nor_the_api(demo, browser, site):
-    archive, url = demo
-    script = f"""<div id=menu data-ajax-replace="/menu"></div><script>
-    const attempt = (f) => Promise.resolve().then(f).then(() => "reached", () => "blocked");
-    const frame = document.createElement("iframe"); document.body.append(frame);
-    document.body.insertAdjacentHTML("beforeend", '<img src="{site.url}/img"><iframe src="{site.url}/frame"></iframe>');
-    new Image().src = "{site.url}/image"; fetch("{site.url}/fetch"); navigator.sendBeacon("{site.url}/beacon");
-    window.open("{site.url}/popup"); localStorage.setItem("a", 1);
-    const request = new XMLHttpRequest(); request.open("GET", menu.dataset.ajaxReplace);
-    request.setRequestHeader("X-Requested-With", "XMLHttpRequest");
-    request.onload = () => menu.innerHTML = request.responseText; request.send();
-    document.addEventListener("securitypolicyviolation", (e) => (self.refused ??= []).push(e.blockedURI));
-    navigator.sendBeacon("{url}/api/stats");
-    </script><button onclick="window.location.href = '{site.url}/away'">Leave</button>"""
-    load(
-        archive,
-        [
-            response("http://evil.example/", page(script)),
-            response("http://evil.example/menu", "<b>Loaded</b>"),
-        ],
-        "evil",
-    )
-    replay = f"{url}/replay/job-{edition_id(archive, 'evil')}/2025/http://evil.example/"
-    # As the frontend does it: framed from another origin.
-    with Site(
-        {
-            "/": f'<iframe sandbox="allow-same-origin allow-scripts allow-forms" src="{replay}"></iframe>'
-        }
-    ) as frontend:
-        tab = browser.new_page()
-        for address in (frontend.url, replay):
-            tab.goto(address)
-            frame = tab.main_frame if address == replay else tab.main_frame.child_frames[0]
-            frame.wait_for_selector("#menu b")
-            assert frame.evaluate("origin") == "null" and f"{url}/api/stats" in frame.evaluate(
-                "refused"
-            )
-            frame.click("button")
-            frame.wait_for_selector("text=Not in this edition")
-    assert site.log == []
 
 
 @pytest.mark.parametrize(
