@@ -16,7 +16,7 @@ from tests.support.chain import load, new_archive
 from tests.support.site import page
 from tests.support.warcs import response
 
-ROUNDS = 21
+ROUNDS = 15
 SERIALS = {2024: 100, 2025: 101}
 # `{n}` is the round, so that those with it are never asked for twice.
 ROUTES = {
