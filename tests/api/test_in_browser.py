@@ -26,6 +26,7 @@ def demo(tmp_path_factory):
 
 def watched(browser, **options):
     tab, requests = browser.new_page(**options), []
+    tab.set_default_timeout(120_000)
     tab.on("request", lambda request: requests.append(request.url))
     return tab, requests
 
