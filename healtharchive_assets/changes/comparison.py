@@ -101,10 +101,10 @@ class Comparison:
         return rows.changed_cells(old, new, *self.columns_at(line))
 
     def columns_at(self, line: Line) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The headings above a row, in each version that has it."""
         was, now = self._columns
-        return () if line.before is None else was[line.before], () if line.after is None else now[
-            line.after
-        ]
+        old = () if line.before is None else was[line.before]
+        return old, () if line.after is None else now[line.after]
 
     @cached_property
     def _columns(self) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from typing import Literal, NamedTuple
 
@@ -158,9 +159,14 @@ class _Matcher:
             return max(cutoff, fuzz.ratio(old.text, new.text))
         was, now = old.text[:1000], new.text[:1000]
         # A line whose every figure has changed is still the same line.
-        masked = fuzz.ratio(_DIGITS.sub("0", was), _DIGITS.sub("0", now))
+        masked = fuzz.ratio(_masked(was), _masked(now))
         likeness = (fuzz.ratio(was, now) + masked) / 2
         return 0 if likeness < cutoff or self._labels.conflict(old, new) else likeness
+
+
+@lru_cache(maxsize=256)
+def _masked(text: str) -> str:
+    return _DIGITS.sub("0", text)
 
 
 def _by_wording(blocks: list[Block], chosen: list[int]) -> dict[str, int]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -37,11 +38,16 @@ def is_row(block: Block) -> bool:
 def label_of(block: Block) -> str:
     """What a row is about: its first cell that is neither empty nor its rank."""
     if not is_row(block):
-        listed = len(block.text) <= _MAX_LISTED_LENGTH and _LISTED.match(block.text)
-        return listed[1] if listed else ""
+        return _listed_label(block.text) if len(block.text) <= _MAX_LISTED_LENGTH else ""
     first, second, *_ = [*filter(None, block.text.split("\t")), "", ""]
     is_rank = _RANK.fullmatch(first) and second[:1].isalpha()
     return second if is_rank else first
+
+
+@lru_cache(maxsize=256)
+def _listed_label(text: str) -> str:
+    listed = _HAS_DIGIT(text) and _LISTED.match(text)
+    return listed[1] if listed else ""
 
 
 def columns_of(blocks: Sequence[Block]) -> list[tuple[str, ...]]:
