@@ -221,7 +221,8 @@ def compare(
 ) -> Comparison:
     """Takes every line of each version. Navigation and noise only tell what else is unchanged."""
     before, after = shared_data(before, after)
-    old, new = _counted(before, ignore), _counted(after, ignore)
+    old = _counted(before, ignore, {})
+    new = _counted(after, ignore, dict(zip(*old, strict=True)))
     sieve = Sieve(before, after, old, new, template)
     stretches = sieve.sift(match_lines(old, new))
     changes = [line for _, lines in stretches for line in lines if line.operation != "same"]
@@ -230,10 +231,12 @@ def compare(
     return comparison
 
 
-def _counted(blocks: list[Block], ignore: Sequence[re.Pattern[str]]) -> Version:
+def _counted(
+    blocks: list[Block], ignore: Sequence[re.Pattern[str]], known_keys: dict[Block, str]
+) -> Version:
     blocks = [block for block in blocks if block.region not in SET_ASIDE]
     if not ignore:
-        return Version(blocks, list(map(key_of, blocks)))
+        return Version(blocks, [known_keys.get(block) or key_of(block) for block in blocks])
     version = Version([], [])
     for block in blocks:
         text, links = block.text, block.links

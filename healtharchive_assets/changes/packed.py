@@ -1,6 +1,8 @@
 """Two captures of a page as they cross from SQL: one string for each, far faster than structs."""
 
 from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 from healtharchive_assets.changes.comparison import version_lines
@@ -46,39 +48,58 @@ class Pair(NamedTuple):
     is_sampled: bool
 
 
-class Versions(NamedTuple):
-    """Without the menus and noise that both have, which decide nothing."""
+class Versions:
+    """A pair as lines. Most are the same in both, and those are unpacked only if needed."""
 
-    before: list[Block]
-    after: list[Block]
-    steady: list[Block]
-    difference: Difference
+    def __init__(self, pair: Pair) -> None:
+        self._old, self._new = pair.old, pair.new
+        self._records = was, now = pair.old.records, pair.new.records
+        self._shared = set(was).intersection(now)
+        self._unshared = [
+            {record: _block(record) for record in records if record not in self._shared}
+            for records in self._records
+        ]
+        self._is_as_stored = pair.old.page == pair.new.page and pair.old.digests == pair.new.digests
+
+    @cached_property
+    def steady(self) -> dict[str, Block]:
+        """Without the menus and noise that both have, which decide nothing."""
+        return {r: _block(r) for r in self._shared if not r.startswith(_SET_ASIDE)}
+
+    @cached_property
+    def whole(self) -> tuple[list[Block], list[Block]]:
+        before, after = (
+            _lines_of(capture, filter(None, map((self.steady | unshared).get, records)))
+            for capture, records, unshared in zip(
+                (self._old, self._new), self._records, self._unshared, strict=True
+            )
+        )
+        before, after = by_their_bytes(before, after, self._old.digests, self._new.digests)
+        return carried_over(before, after, self._old.page, self._new.page), after
+
+    @property
+    def differing(self) -> tuple[list[Block], list[Block]] | None:
+        """Only the lines that differ, unless the others matter too, as when some have moved."""
+        was, now = (list(filter(self._shared.__contains__, each)) for each in self._records)
+        if was != now or not self._is_as_stored:
+            return None
+        before, after = (list(unshared.values()) for unshared in self._unshared)
+        if not {line.text for line in before if not line.links}.isdisjoint(n.text for n in after):
+            return None
+        return _lines_of(self._old, before), _lines_of(self._new, after)
+
+    @cached_property
+    def difference(self) -> Difference:
+        before, after = (list(unshared.values()) for unshared in self._unshared)
+        difference = _difference(*((before, after) if self._is_as_stored else self.whole))
+        if names := site_names(self._old.title, self._new.title):
+            difference.lost.append(names[0])
+            difference.gained.append(names[1])
+        return difference
 
 
-def unpack(pair: Pair) -> Versions:
-    was, now = pair.old.records, pair.new.records
-    both = set(was).intersection(now)
-    wanted = (
-        [r for r in both if not r.startswith(_SET_ASIDE)]
-        if pair.needs_diff or pair.is_sampled
-        else []
-    )
-    steady = dict(zip(wanted, map(_block, wanted), strict=True))
-    sides, changed = [], []
-    for capture, records in (pair.old, was), (pair.new, now):
-        own = {record: _block(record) for record in records if record not in both}
-        blocks = list(filter(None, map((steady | own).get, records)))
-        sides.append(version_lines(capture.title, blocks, capture.is_archived))
-        changed.append(list(own.values()))
-    before, after = by_their_bytes(sides[0], sides[1], pair.old.digests, pair.new.digests)
-    before = carried_over(before, after, pair.old.page, pair.new.page)
-    if before is not sides[0] or after is not sides[1]:
-        changed = [before, after]
-    difference = _difference(*changed)
-    if names := site_names(pair.old.title, pair.new.title):
-        difference.lost.append(names[0])
-        difference.gained.append(names[1])
-    return Versions(before, after, list(steady.values()), difference)
+def _lines_of(capture: Capture, blocks: Iterable[Block]) -> list[Block]:
+    return version_lines(capture.title, list(blocks), capture.is_archived)
 
 
 def _difference(before: list[Block], after: list[Block]) -> Difference:

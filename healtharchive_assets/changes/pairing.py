@@ -13,7 +13,7 @@ from isal import isal_zlib
 
 from healtharchive_assets.changes.comparison import Comparison, Edit, compare
 from healtharchive_assets.changes.learning import MIN_SIBLINGS, Learner
-from healtharchive_assets.changes.packed import Capture, Pair, Versions, packed, unpack
+from healtharchive_assets.changes.packed import Capture, Pair, Versions, packed
 from healtharchive_assets.changes.pictures import DIGESTS
 from healtharchive_assets.changes.second_opinion import furniture_in
 from healtharchive_assets.changes.template import Template
@@ -126,12 +126,12 @@ class EditionComparison:
         scratch = scratch_folder(self._archive.root, self._archive.ledger)
         with scratch as folder, TemporaryFile(dir=folder) as file:
             for pair in self._pairs():
-                versions, learner = unpack(pair), learners.get(pair.host)
+                versions, learner = Versions(pair), learners.get(pair.host)
                 if learner is None:
                     yield pair, self._compare_alone(pair, versions)
                     continue
                 if pair.is_sampled:
-                    learner.see_steady(versions.steady)
+                    learner.see_steady(versions.steady.values())
                 if versions.difference.is_surely_own:
                     yield pair, self._compare(pair, versions, None)
                     continue
@@ -143,14 +143,18 @@ class EditionComparison:
             file.seek(0)
             for _ in range(waiting):
                 pair = pickle.loads(isal_zlib.decompress(pickle.load(file)))
-                yield pair, self._compare(pair, unpack(pair), self._templates[pair.host])
+                yield pair, self._compare(pair, Versions(pair), self._templates[pair.host])
 
     def _compare(
         self, pair: Pair, versions: Versions, template: Template | None
     ) -> Comparison | None:
         comparison, edits = None, list[Edit]()
         if pair.needs_diff:
-            comparison = compare(versions.before, versions.after, self._ignore, template)
+            # A new template is on every page, so its lines alone are tried first.
+            if template and (differing := versions.differing):
+                comparison = compare(*differing, self._ignore, template)
+            if comparison is None or comparison.changes:
+                comparison = compare(*versions.whole, self._ignore, template)
             edits = comparison.template_edits
         if template:
             edits = edits + self._template_edits.in_menus(versions.difference, template)
@@ -158,12 +162,12 @@ class EditionComparison:
         return comparison
 
     def _compare_alone(self, pair: Pair, versions: Versions) -> Comparison:
-        comparison = compare(versions.before, versions.after, self._ignore)
+        comparison = compare(*versions.whole, self._ignore)
         ids = pair.old.snapshot_id, pair.new.snapshot_id
         if furniture := furniture_in(comparison, lambda side: self._html_of(ids[side])):
             self._templates[pair.host].furniture |= furniture
             template = Template(furniture=furniture)
-            return compare(versions.before, versions.after, self._ignore, template)
+            return compare(*versions.whole, self._ignore, template)
         return comparison
 
     def _html_of(self, snapshot_id: int) -> str:

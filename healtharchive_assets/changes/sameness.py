@@ -9,7 +9,7 @@ from resources.reading.page import ALERT, EMBED, IMAGE, IN_MAIN, STRUCK, Block
 from resources.web import busters
 
 _TYPOGRAPHY = {"‘’‚‛ʼ´": "'", "“”„«»": '"', "–—−‒": "-", "…": "...", "µ": "μ", "\u200c": ""}
-_PLAIN = str.maketrans({mark: plain for marks, plain in _TYPOGRAPHY.items() for mark in marks})
+_PLAIN = {mark: plain for marks, plain in _TYPOGRAPHY.items() for mark in marks}
 _TYPOGRAPHIC = re.compile(f"[{''.join(_TYPOGRAPHY)}]")
 _BEFORE_FRACTION = re.compile(r" (?<=\d )(?=\d+/\d)")
 _PICTURE_FILE = re.compile(r"\.(?:png|jpe?g|gif|svg|webp|avif|bmp|mp[34]|webm)(?:$|[?#])", re.I)
@@ -37,16 +37,16 @@ _FIGURES = re.compile(r"\w*\d[\w.,:]*")
 
 def key_of(block: Block) -> str:
     """What a line is recognised by in the other version."""
-    if not block.text:
+    kind, text, _ = block
+    if not text:
         return "\1" + "".join(link_keys(block)[:1])
-    key = text_key(block.text)
-    return "\0" + key if block.kind == STRUCK else key
+    return "\0" + text_key(text) if kind == STRUCK else text_key(text)
 
 
 def text_key(text: str) -> str:
     """Plain quotes, and no spaces but for the one that keeps "1 1/2" from being "11/2"."""
-    if not text.isascii() and _TYPOGRAPHIC.search(text):
-        text = text.translate(_PLAIN)
+    if not text.isascii():
+        text = _TYPOGRAPHIC.sub(lambda mark: _PLAIN[mark[0]], text)
     if "/" in text:
         return " ".join([piece.replace(" ", "") for piece in _BEFORE_FRACTION.split(text)])
     return text.replace(" ", "")

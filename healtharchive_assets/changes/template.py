@@ -11,6 +11,7 @@ from resources.reading.page import ALERT, ASIDE, CONTENT, HEADER_ROW, IN_MAIN, R
 _SITE_NAME = re.compile(r"(?P<page>.+) [-–—|·] (?P<site>.+)")
 # Like an alert within the content, it is the template's only if most of the site has it.
 _TITLE = f"{IN_MAIN} title"
+_MAX_READING_WORDS = 20
 _NEVER_CHURN = (ROW, HEADER_ROW, "h1", "title")
 
 
@@ -96,6 +97,8 @@ def may_rotate(line: Block) -> bool:
 def may_be_a_reading(line: Block) -> bool:
     """Every county's cases change daily too, so a figure about health never is."""
     if line.region == ALERT or line.kind in _NEVER_CHURN or not line.slot:
+        return False
+    if line.text.count(" ") >= _MAX_READING_WORDS:
         return False
     is_apart = may_be_template(line) or vocabulary.is_counter(line.text)
     return is_apart and not vocabulary.health_words(line.text)

@@ -82,12 +82,12 @@ def is_counter(text: str) -> bool:
 
 def is_machine_reading(text: str, is_in_main: bool) -> bool:
     """Whether a line reads as a weather report, a counter, a build number or a copyright year."""
-    if not _DIGIT.search(text) or health_words(text):
+    if text.count(" ") >= _MAX_READING_WORDS or not _DIGIT.search(text):
+        return bool(_COPYRIGHT.match(text)) and not health_words(text)
+    if health_words(text):
         return False
     if _COPYRIGHT.match(text):
         return True
-    if text.count(" ") >= _MAX_READING_WORDS:
-        return False
     if (is_weather(text) and has_temperature(text) and _SKY.search(text)) or _SERVER.search(text):
         return True
     # A hospital counts its visitors too.

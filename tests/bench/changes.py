@@ -54,8 +54,11 @@ def stage_cost(folder, count):
                 for n in range(first, last)
             ]
             urls = [corpus.url_of(n) for n in range(first, last)]
+            rows = templates.take(chosen)
+            # Copies of one version would teach the template only once.
+            hashes = [f"{n}{each}" for n, each in enumerate(rows["blocks_hash"].to_pylist(), first)]
             return lakes.with_columns(
-                templates.take(chosen), snapshot_id=ids, url=urls, normalized_url_group=urls
+                rows, snapshot_id=ids, url=urls, normalized_url_group=urls, blocks_hash=hashes
             )
 
         edition = lakes.add_rows(archive, year, serial, count, {"snapshots": snapshots})
