@@ -11,6 +11,7 @@ from healtharchive_assets.changes.pictures import Digests, by_their_bytes
 from healtharchive_assets.changes.relocation import carried_over
 from healtharchive_assets.changes.template import site_names
 from resources.reading.page import CONTENT, NOISE, SET_ASIDE, Block
+from resources.reading.page_data import MISSING_DATA
 
 _PACK = """array_to_string(list_transform({blocks}, lambda b: concat(
     b.region, chr(31), b.slot, chr(31), b.kind, chr(31), array_to_string(b.links, chr(9)), chr(31), b.text
@@ -81,7 +82,8 @@ class Versions:
     def differing(self) -> tuple[list[Block], list[Block]] | None:
         """Only the lines that differ, unless the others matter too, as when some have moved."""
         was, now = (list(filter(self._shared.__contains__, each)) for each in self._records)
-        if was != now or not self._is_as_stored:
+        lacks_data = any(MISSING_DATA in (each.lines or "") for each in (self._old, self._new))
+        if was != now or lacks_data or not self._is_as_stored:
             return None
         before, after = (list(unshared.values()) for unshared in self._unshared)
         if not {line.text for line in before if not line.links}.isdisjoint(n.text for n in after):
