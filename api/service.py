@@ -12,10 +12,12 @@ from limits.strategies import MovingWindowRateLimiter
 from api.metrics import SearchMetrics
 from api.tallies import Tallies
 from api.upkeep import Upkeep
+from healtharchive_assets.original.resolving import edition_of_job
 from resources.access.visibility import Visibility, VisibilityRule
 from resources.archive import Archive
 from resources.catalogue.model import Source, unlisted_source
 from resources.errors import NotFoundError, UserError
+from resources.lake.capture_index import Captures
 from resources.lake.generation import Generation, Parameters
 from resources.lake.row_index import Array, IndexCache, RowIndex
 from resources.ledger import editions
@@ -26,15 +28,6 @@ from resources.upkeep.searchable import CheckedSearchers
 
 log = logging.getLogger(__name__)
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
-
-
-class Captures(RowIndex):
-    table = "captures"
-    select: ClassVar[dict[str, str]] = {
-        "id": "capture_id",
-        "surt": "md5_number_lower(surt)",
-        "captured": "epoch_us(capture_timestamp)",
-    }
 
 
 class Revisits(RowIndex):
@@ -119,10 +112,22 @@ class View:
         return self.editions[rows.source(position), int(rows.year_of[position])]
 
     def edition_with_id(self, edition_id: int) -> Edition | None:
-        found = (edition for edition in self.editions.values() if edition.id == edition_id)
+        """Low ids are those of the original's jobs."""
+        found = [edition for edition in self.editions.values() if edition.id == edition_id]
+        if 0 < edition_id < editions.FIRST_JOB_ID and (place := self._place_of_job(edition_id)):
+            found = [self.editions[place]]
         return next((e for e in found if self.visibility.allows_source(e.source)), None)
 
+    def _place_of_job(self, job_id: int) -> tuple[str, int] | None:
+        # One that is not found may be imported at any time, so only finds are remembered.
+        known: dict[int, tuple[str, int]] = self.generation.derived("old jobs", dict)
+        captures = self.service.captures.of(self.generation)
+        if job_id not in known and (place := edition_of_job(self.archive.ledger, captures, job_id)):
+            known[job_id] = place
+        return known.get(job_id)
+
     def require_source(self, code: str) -> Source:
+        code = code.strip().lower()
         known = self.service.is_configured(code) or code in self.directory.sources
         if not known or not self.visibility.allows_source(code):
             raise NotFoundError("Source not found")

@@ -17,7 +17,7 @@ from healtharchive_assets.indexes import cdxj
 from healtharchive_assets.indexes.selection import select_captures
 from resources.access import blocklist
 from resources.archive import Archive
-from resources.lake.generation import fetch_rows, quote
+from resources.lake.generation import Generation, fetch_rows, quote
 from resources.ledger import editions
 from resources.ledger.editions import Edition
 from resources.ledger.ids import IDS_PER_WARC
@@ -32,19 +32,34 @@ def collection_name(edition: Edition) -> str:
     return f"job-{edition.id}"
 
 
+def is_current(archive: Archive, edition: Edition) -> bool:
+    stamp = _stamp(archive, archive.lake.current(), edition, blocklist.in_force(archive))
+    return _saved_report(archive, edition, stamp) is not None
+
+
+def _stamp(
+    archive: Archive, generation: Generation, edition: Edition, blocked: blocklist.Blocklist
+) -> str:
+    files = [p.files for p in generation.select(edition.source, edition.year) if p.shard_id]
+    made_from = files, blocked.patterns, archive.settings.excessive_captures
+    return hashlib.sha256(repr(made_from).encode()).hexdigest()
+
+
+def _saved_report(archive: Archive, edition: Edition, stamp: str) -> dict[str, Any] | None:
+    folders = archive.collection_folders(edition.id)
+    if not all((each / "report.json").exists() and folder_holds(each) for each in folders):
+        return None
+    saved: dict[str, Any] = json.loads((folders[-1] / "report.json").read_bytes())
+    return saved if saved["stamp"] == stamp else None
+
+
 def build_collection(archive: Archive, edition: Edition) -> dict[str, Any]:
     patterns = blocklist.in_force(archive)
     with editions.refreshing(archive.ledger, edition, "replay_index"):
         generation, folder = archive.lake.current(), archive.root / "collections"
         name, limit = collection_name(edition), archive.settings.excessive_captures
-        files = [p.files for p in generation.select(edition.source, edition.year) if p.shard_id]
-        stamp = hashlib.sha256(repr((files, patterns.patterns, limit)).encode()).hexdigest()
-        saved = folder / f"{name}-zipnum" / "report.json"
-        is_whole = all(
-            (each / saved.name).exists() and folder_holds(each)
-            for each in archive.collection_folders(edition.id)
-        )
-        if is_whole and (earlier := json.loads(saved.read_bytes()))["stamp"] == stamp:
+        stamp = _stamp(archive, generation, edition, patterns)
+        if earlier := _saved_report(archive, edition, stamp):
             return {**earlier, "rebuilt": False}
         built = folder / ".store" / f"{name}.{uuid.uuid4().hex[:12]}"
         with generation.cursor() as cursor:

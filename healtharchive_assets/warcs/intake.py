@@ -25,6 +25,7 @@ from resources.warc import reader
 from resources.warc.manifest import Loss
 
 _ARCHIVE_NAME = re.compile(r"\.(?:w?arc(?:\.gz)?|wacz)(?:\.open)?$", re.I)
+_QUARANTINE = "warcs_quarantine"
 _ZIP_MAGIC = b"PK\x03\x04"
 
 
@@ -54,7 +55,8 @@ def take_in(
     archive.sources()
     if year is not None:
         editions.require_year(year)
-    files, intake = list(_find(paths)), Intake()
+    intake = Intake()
+    files = list(_find(paths, intake))
     for shard in shards.listing(archive.ledger, statuses=["completed"]):
         intake.unsealed |= dict.fromkeys(shard.config.get("hashes", []), shard.id)
     with scratch_folder(archive.root, archive.ledger) as scratch:
@@ -85,7 +87,7 @@ def take_in(
     return intake
 
 
-def _find(paths: Sequence[str]) -> Iterator[Path]:
+def _find(paths: Sequence[str], intake: Intake) -> Iterator[Path]:
     for typed in paths:
         given = Path(typed).expanduser()
         pattern = str(given)
@@ -97,7 +99,13 @@ def _find(paths: Sequence[str]) -> Iterator[Path]:
             if match.is_dir():
                 # `warcs/` of a job folder comes first, so that its stable names are the ones kept.
                 inside = sorted(match.rglob("*"), key=lambda path: ("/." in str(path), path))
-                yield from filter(_is_archive, inside)
+                for path in filter(_is_archive, inside):
+                    if _QUARANTINE in path.relative_to(match).parts:
+                        intake.notes.append(
+                            f"Skipped {path}: the original set it aside as corrupt."
+                        )
+                    else:
+                        yield path
             elif match.is_file() and (match == given or _is_archive(match)):
                 yield match
 

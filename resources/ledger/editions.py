@@ -35,7 +35,10 @@ class Edition:
 
     @property
     def job_name(self) -> str:
-        return f"{self.source}-{self.year}0101"
+        """As the original named its jobs: a campaign for 1 January, and any other for its day."""
+        first = ((self.summary or {}).get("captured") or {}).get("first", "")
+        is_later = first.startswith(str(self.year)) and not first.startswith(f"{self.year}-01")
+        return f"{self.source}-{first.replace('-', '') if is_later else f'{self.year}0101'}"
 
 
 def require_year(year: int) -> int:
