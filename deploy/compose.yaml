@@ -94,6 +94,12 @@ services:
     <<: *service
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: healtharchive serve --host 0.0.0.0 --port 8001
+    environment:
+      <<: *environment
+      # Archived sites are served on the same port, each under a host name of its own. Unset, those
+      # end in .replay.localhost, which serves a browser on this machine. See docs/replay.md.
+      HEALTHARCHIVE_REPLAY_ORIGIN: ${HEALTHARCHIVE_REPLAY_ORIGIN:-}
+      HEALTHARCHIVE_PUBLIC_API_URL: ${HEALTHARCHIVE_PUBLIC_API_URL:-}
     ports: ["${API_ADDRESS:-127.0.0.1:8001}:8001"]
     depends_on:
       postgres: {condition: service_healthy}

@@ -55,7 +55,9 @@ def _meaning(url: str, clocks: list[float]) -> list[str]:
         elif clock and any(abs(clock - each) < _CLOCK_LEEWAY_SECONDS for each in clocks):
             # Posts are often numbered by their time.
             kept += [pair] * name.lower().endswith("id")
-        elif not (busters.is_buster(pair) or (has_versions and busters.is_version(pair))):
+        elif busters.is_buster(pair) or busters.is_random(pair):
+            continue
+        elif not (has_versions and busters.is_version(pair)):
             kept.append(pair)
     return sorted(kept)
 

@@ -204,6 +204,8 @@ def test_markup_without_addresses_is_served_as_it_was(markup):
         ("doses.json?lang=fr", None),
         ("doses.json?v=2", None),
         ("doses.json?nocache=0.123", "doses"),
+        ("doses.json?any=0.7316150412345678", "doses"),
+        ("doses.json?lng=0.7316150412345678", None),
         ("doses.json?asked=1740830461234", "doses"),
         ("doses.json?since=1600000001", None),
         ("doses.json?id=1740830461", None),

@@ -12,6 +12,7 @@ from urllib.parse import urljoin, urlsplit
 
 from playwright.sync_api import Error
 
+from tests.support import parts
 from tests.support.posts import posted
 from tests.support.warcs import moved, response
 
@@ -339,6 +340,13 @@ def records():
             yield response(url, body, kind=_TYPES[urlsplit(url).path.rpartition(".")[2]])
         else:
             yield from body(url) if callable(body) else body
+
+
+def launch(playwright):
+    only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE *.localhost"
+    return playwright.chromium.launch(
+        executable_path=parts.program("chromium"), args=[only_loopback]
+    )
 
 
 def is_live(url):

@@ -56,6 +56,12 @@ function useSandbox() {
   location.replace(`${told.prefix}${told.sandboxed}/${told.url}${location.hash}`);
 }
 
+// Not every browser resolves `*.localhost`, or says so when it does not.
+function probe() {
+  if (!hasReported && isFirst) fetch(told.probe, { mode: "no-cors" }).catch(useSandbox);
+}
+setTimeout(probe, 2000);
+
 addEventListener("message", ({ source, origin, data }) => {
   const news = data?.archivedPage;
   if (source !== frame.contentWindow || !news) return;
@@ -76,7 +82,7 @@ frame.addEventListener("load", () => {
   const settled = turn;
   setTimeout(() => {
     if (!hasReported && turn === settled && !(isFirst && !next)) next ? show(next, "") : forget();
-    if (!hasReported && isFirst) fetch(told.probe, { mode: "no-cors" }).catch(useSandbox);
+    probe();
     if (turn === settled) hasReported = false;
     isFirst = false;
   }, 300);

@@ -82,6 +82,8 @@ def split_host(settings: Settings, host: str) -> tuple[str, ReplayOrigin] | None
     """The first label and the origin, for a `Host` that is replay's and must never be the API's."""
     name, colon, port = host.lower().partition(":")
     origin = _configured(settings)
+    if origin is None and settings.replay_origin:
+        return None
     if origin is None:
         origin = ReplayOrigin("http", _LOCAL_DOMAIN + (colon + port) * port.isdecimal())
     label = name.rstrip(".").removesuffix("." + origin.domain.partition(":")[0])
@@ -90,7 +92,7 @@ def split_host(settings: Settings, host: str) -> tuple[str, ReplayOrigin] | None
 
 def require_apart(settings: Settings) -> None:
     api = urlsplit(settings.public_api_url or "").hostname
-    if api and settings.replay_origin and split_host(settings, f"any.{api}"):
+    if api and _configured(settings) and split_host(settings, f"any.{api}"):
         raise UserError(
             f"HEALTHARCHIVE_REPLAY_ORIGIN takes in the API's own host, {api}, so archived scripts "
             "would share its cookies. Give replay another domain."

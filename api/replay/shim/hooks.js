@@ -27,6 +27,7 @@ function argumentsOf(owner, name, change) {
     apply: (_, that, given) => (given.length && change(given, that), native.apply(that, given)),
     construct: (_, given, kind) => (given.length && change(given), Reflect.construct(native, given, kind)),
   });
+  if (native.prototype?.constructor === native) native.prototype.constructor = owner[name];
 }
 
 // `read` is given the native value; `write` the new one, and the native setter.

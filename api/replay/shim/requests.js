@@ -4,9 +4,9 @@ const first = (modifier) => (given) => { given[0] = inside(given[0], modifier); 
 function request(given) {
   if (!(given[0] instanceof Request)) given[0] = inside(given[0], "da_");
   // With no origin, every request is to another one.
-  if (isSandbox) given[1] = { __proto__: given[1] ?? null, credentials: "omit", mode: "cors" };
-  else if (settings.granted) given[1] = { __proto__: given[1] ?? null, credentials: "include" };
-  if (given[1]?.integrity) given[1] = { __proto__: given[1], integrity: "" };
+  const forced = isSandbox ? { credentials: "omit", mode: "cors" } : settings.granted ? { credentials: "include" } : null;
+  const options = given[1];
+  if (forced) given[1] = new Proxy({}, { get: (_, name) => forced[name] ?? options?.[name] });
 }
 
 argumentsOf(self, "fetch", request);

@@ -158,7 +158,7 @@ if (isPage) {
     if (isNew && !navigator.userActivation?.isActive) return null;
     if (!url || url === "about:blank") return isNew ? attempt(blankWindow, null) : target;
     go(target, url);
-    return isNew ? { focus() {}, blur() {}, close() {}, closed: false } : target;
+    return isNew ? { focus() {}, blur() {}, close() {}, postMessage() {}, closed: false } : target;
   });
   argumentsOf(self, "Function", (given) => given.push(code(given.pop())));
   for (const name of ["setTimeout", "setInterval"]) argumentsOf(self, name, (given) => { given[0] = code(given[0]); });
