@@ -208,7 +208,7 @@ def test_a_hostile_page_does_not_reach_the_live_web(world, tab, modifier):
     frame = tab.main_frame if modifier else archived(tab.main_frame)
     if modifier:
         # With no frame above it, nothing keeps a disguised navigation of its own tab in.
-        frame.evaluate("document.querySelector('button').onclick = () => open(away)")
+        frame.evaluate("void (document.querySelector('button').onclick = () => open(away))")
         assert frame.evaluate("read", f"{world.url}/api/health").count("Not in this edition") == 1
     frame.click("button")
     frame.wait_for_selector("text=Not in this edition")

@@ -272,9 +272,9 @@ CASES = {
         },
     ),
     "link to the top": clicked(f'<a id=press target=_top href="{END}">go</a>'),
-    "new window": clicked(f"<button id=press onclick=\"open('{END}', 'help')\">go</button>"),
+    "new window": clicked(f"<button id=press onclick=\"window.open('{END}', 'help')\">go</button>"),
     "written window": clicked(
-        "<button id=press onclick=\"open().document.write('<script>opener.say(true)</' + 'script>')\">go</button>"
+        "<button id=press onclick=\"window.open().document.write('<script>opener.say(true)</' + 'script>')\">go</button>"
     ),
     "search form": clicked(
         f'<form action="{OTHER}/find.html"><input name=q value="a b"><button id=press>go</button></form>',
