@@ -44,7 +44,9 @@ _SUPPORTING_TYPE = re.compile(
     r"^(?:image|font|audio|video)/|css|(?:java|ecma)script|json|[/+]xml$|font|wasm|manifest"
     r"|event-stream|protobuf|mpegurl|vtt$|^application/(?:warc|http)|^text/dns"
 )
-_SUPPORTING_NAME = re.compile(r"/(?:robots\.txt|[^/]*sitemap[^/]*\.(?:txt|xml|xml\.gz))$", re.I)
+_SUPPORTING_NAME = re.compile(
+    r"/(?:robots\.txt|[^/]*sitemap[^/]*\.(?:txt|xml)|[^/]*\.xml\.gz)$", re.I
+)
 
 
 def claimed_type(declared: str | None, url: str, disposition: str = "") -> str | None:
