@@ -61,6 +61,7 @@ def read_html(
         return page
     sources = (node.attrs.get("src") or "" for node in tree.css("img[src], script[src]"))
     page.requisites += filter(None, map(targets.web_address, sources))
+    page.requisites += [data.url for data in page.data]
     followed = [node.attrs.get("src") or "" for node in tree.tags("frame")] if not tree.body else []
     followed += _take_out(tree, ignore_selectors)
     shown = tree.body or tree.css_first("frameset")
