@@ -5,6 +5,7 @@ from functools import lru_cache
 from urllib.parse import unquote
 
 from resources.reading import dates, vocabulary
+from resources.reading.documents.hyphens import PRINTED, without_hyphens
 from resources.reading.page import ALERT, EMBED, IMAGE, IN_MAIN, STRUCK, Block
 from resources.web import busters
 
@@ -40,7 +41,9 @@ def key_of(block: Block) -> str:
     kind, text, _ = block
     if not text:
         return "\1" + "".join(link_keys(block)[:1])
-    return "\0" + text_key(text) if kind == STRUCK else text_key(text)
+    # Where a printed line broke, its hyphen is a guess.
+    key = text_key(without_hyphens(text) if block.slot == PRINTED else text)
+    return "\0" + key if kind == STRUCK else key
 
 
 def text_key(text: str) -> str:

@@ -4,6 +4,7 @@ It never decides alone: it drops too much. It can only confirm what already look
 """
 
 import re
+import warnings
 from collections.abc import Callable
 
 from healtharchive_assets.changes.comparison import Comparison
@@ -53,7 +54,10 @@ def _is_menu_item(line: Block) -> bool:
 def _content_of(html: str, lines: list[Block]) -> range:
     """From the first line that trafilatura keeps to the last."""
     # It takes most of a second to import, and few editions need it.
-    import trafilatura
+    with warnings.catch_warnings():
+        # Its downloader, which is not used, complains that it has no SOCKS.
+        warnings.filterwarnings("ignore", "SOCKS support")
+        import trafilatura
 
     kept = "".join((trafilatura.extract(html, include_comments=False) or "").split())
     found = [

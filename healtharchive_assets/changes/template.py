@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from healtharchive_assets.changes.sameness import key_of, without_figures
 from resources.reading import vocabulary
+from resources.reading.documents.hyphens import PRINTED
 from resources.reading.page import ALERT, ASIDE, CONTENT, HEADER_ROW, IN_MAIN, ROW, Block
 
 _SITE_NAME = re.compile(r"(?P<page>.+) [-–—|·] (?P<site>.+)")
@@ -96,7 +97,7 @@ def may_rotate(line: Block) -> bool:
 
 def may_be_a_reading(line: Block) -> bool:
     """Every county's cases change daily too, so a figure about health never is."""
-    if line.region == ALERT or line.kind in _NEVER_CHURN or not line.slot:
+    if line.region == ALERT or line.kind in _NEVER_CHURN or line.slot in ("", PRINTED):
         return False
     if line.text.count(" ") >= _MAX_READING_WORDS:
         return False
