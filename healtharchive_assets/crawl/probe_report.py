@@ -43,7 +43,9 @@ def describe_site(source: Source, trials: list[Trial]) -> Iterator[str]:
     yield _line("Duration", f"at least {', '.join(times)}, for the {counted(pages, 'page')} known")
     by_browser = next((trial for trial in working if trial.backend != "http"), working[0])
     best = by_browser if any(trial.scripted for trial in working) else working[0]
-    yield _line("Backend", f"use {best.backend}")
+    slow = [t.backend for t in trials if t.ran_out_of_time and not (t.captured or t.refusals)]
+    doubt = f"; {' and '.join(slow)} had too little time to judge" if slow else ""
+    yield _line("Backend", f"{best.backend} will do{doubt}")
 
 
 def _line(label: str, text: str) -> str:

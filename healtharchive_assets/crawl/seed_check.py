@@ -53,7 +53,9 @@ def check_seed(url: str, code: str, options: CrawlOptions) -> list[str]:
         raise UserError(f"{url} answers HTTP {final.status}. Check the address{advice}.")
     if final.url == url + "/":
         return [final.url]
-    return [url] if spec.on_site(final.url) else [url, final.url]
+    # Only our own crawler finds out for itself where on its site a seed lands.
+    is_followed = options.backend in ("http", "browser") and spec.on_site(final.url)
+    return [url] if is_followed or final.url == url else [url, final.url]
 
 
 async def _final_answer(spec: CrawlSpec) -> Exchange:

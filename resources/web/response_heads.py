@@ -25,7 +25,8 @@ _RENAMED = RENAMED_PREFIX.encode()
 def tolerant_connector(**options: Any) -> aiohttp.TCPConnector:
     connector = aiohttp.TCPConnector(limit=0, **options)
     # aiohttp offers no public place between the socket and its parser.
-    connector._factory = functools.partial(_MendingHandler, loop=connector._loop)
+    handler: type[ResponseHandler] = _MendingHandler
+    connector._factory = functools.partial(handler, loop=connector._loop)
     return connector
 
 
