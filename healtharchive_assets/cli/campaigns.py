@@ -1,5 +1,7 @@
 """The operator's commands for editions: planning, reviewing and mending them."""
 
+import shlex
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -89,25 +91,21 @@ def _hand_to_daemon(archive: "Archive", opened: list["Shard"]) -> None:
 @commands.command("editions", rich_help_panel=PANEL)
 def list_editions(source: AnySource = None) -> None:
     """List the editions, with their status."""
-    from resources.campaign.readiness import edition_status
-    from resources.ledger import shards
+    from resources.campaign.overview import edition_states
 
-    archive, rows = open_archive(), []
-    for edition in _chosen(archive, source, None):
-        members = shards.listing(archive.ledger, edition.source, edition.year)
-        status, pages = (
-            edition_status(members, edition.summary),
-            (edition.summary or {}).get("pages"),
-        )
-        rows.append(
-            {
-                "id": edition.id,
-                "edition": edition.key,
-                "status": status,
-                "shards": len(members),
-                "pages": pages,
-            }
-        )
+    archive = open_archive()
+    chosen = {edition.id: edition.key for edition in _chosen(archive, source, None)}
+    rows = [
+        {
+            "id": e.id,
+            "edition": chosen[e.id],
+            "status": e.status,
+            "shards": e.shards,
+            "pages": e.pages,
+        }
+        for e in edition_states(archive)
+        if e.id in chosen
+    ]
     show_table(rows, "There are no editions. Make one with `healtharchive archive URL`.")
 
 
@@ -251,17 +249,47 @@ def annual_edition_report(
 
 
 @commands.command(rich_help_panel=PANEL)
-def compute_changes(source: AnySource = None, year: AnyYear = None) -> None:
+def compute_changes(
+    source: AnySource = None,
+    year: AnyYear = None,
+    since_days: Annotated[
+        int | None,
+        typer.Option(min=0, help="Only editions that are out of date, and captured this lately."),
+    ] = None,
+    max_events: Annotated[
+        int | None, typer.Option(min=0, help="Accepted; an edition is always compared whole.")
+    ] = None,
+    backfill: Annotated[bool, typer.Option("--backfill", help="Disregard --since-days.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only name the editions.")] = False,
+) -> None:
     """Compare each snapshot with the previous capture of its page, afresh."""
+    from datetime import timedelta
+
     from healtharchive_assets.cli.runner import pipeline
     from healtharchive_assets.cli.summaries import show_edition
+    from resources.ledger import editions
+    from resources.ledger.database import now
 
     archive = open_archive()
+    chosen = _chosen(archive, source, year)
+    if since_days is not None and not backfill:
+        stale = editions.stale_stages(archive.ledger)
+        since = str(now().date() - timedelta(days=min(since_days, 36_500)))
+        chosen = [
+            edition
+            for edition in chosen
+            if "changes" in stale.get(edition.id, {})
+            and ((edition.summary or {}).get("captured") or {}).get("last", since) >= since
+        ]
+    if dry_run or not chosen:
+        keys = ", ".join(edition.key for edition in chosen)
+        return result(f"Would compare {keys}." if keys else "No edition needs comparing.")
     with pipeline(archive) as runner:
-        for edition in _chosen(archive, source, year):
+        for edition in chosen:
             runner.run_edition(edition, ["changes", "coverage_report"])
-    for edition in _chosen(archive, source, year):
-        show_edition(archive, edition)
+    for edition in chosen:
+        show_edition(archive, editions.get(archive.ledger, edition.id))
+    return None
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -363,16 +391,27 @@ def salvage_annual_edition(
 
     archive = open_archive()
     root = jobs_root or archive.root
-    folders = [
-        f for f in sorted(root.glob(f"*/*__*-{year}0101*")) if source in (None, f.parent.name)
-    ]
+    folders = []
+    for folder in sorted(f for f in root.glob("*/*") if f.is_dir()):
+        if source and folder.parent.name.lower() != source:
+            continue
+        if fnmatch(folder.name, f"*__*-{year}0101*"):
+            folders.append(folder)
+        elif "__" in folder.name or jobs_root:
+            note(
+                f"Passed over {folder}: it is not an annual job of {year}. `healtharchive import "
+                f"{shlex.quote(str(folder))} --source {folder.parent.name.lower()}` takes it in."
+            )
     if not folders:
         note(
             f"{root} has no job folders such as hc/TIME__hc-{year}0101; --jobs-root names another place."
         )
     for folder in folders:
         take_in_and_index(
-            [str(folder)], folder.parent.name, year, shard_name(folder.name.partition("__")[2])
+            [str(folder)],
+            folder.parent.name.lower(),
+            year,
+            shard_name(folder.name.partition("__")[2]),
         )
     with pipeline(archive) as runner:
         for edition in _chosen(archive, source, year):
@@ -386,8 +425,13 @@ def import_legacy_ids(
     file: Annotated[Path, typer.Argument(help="The original's snapshot export, JSONL or CSV.")],
 ) -> None:
     """Keep snapshot ids that were cited from the original HealthArchive resolving."""
+    from healtharchive_assets.cli.original import import_legacy_db
+    from healtharchive_assets.original.database import is_database
     from healtharchive_assets.snapshots.legacy import import_ids
 
+    if is_database(str(file)):
+        import_legacy_db(str(file))
+        return
     read, found = import_ids(open_archive(), file)
     result(f"Recorded {counted(read, 'id')}; {found:,} of them resolve now.")
     if found < read:
