@@ -98,6 +98,12 @@ def test_a_script_that_the_live_page_lacks_too_is_no_gap(archive):
     assert verdict(archive) == ("research_ready", "")
 
 
+def test_an_import_without_its_pages_data_says_so(archive):
+    load(archive, [response("http://a.ca/", page('Recalls<p data-json="/recalls.json"></p>'))])
+    status, told = verdict(archive)
+    assert status == "needs_review" and "http://a.ca/recalls.json" in told
+
+
 def test_an_import_whose_toolkit_cannot_start_says_so(archive):
     core = response("http://a.ca/js/wet-boew.min.js", "1", kind="text/javascript")
     html = page('Wash your hands.<script src="/js/wet-boew.min.js"></script>')
@@ -109,17 +115,19 @@ def test_an_import_whose_toolkit_cannot_start_says_so(archive):
 def test_imported_sitemaps_count_under_either_scheme(archive):
     listed = ("https://a.ca/", "http://www.a.ca/", "http://a.ca/unfetched", "https://b.ca/other")
     urlset = "<urlset>" + "".join(f"<url><loc>{url}</loc></url>" for url in listed) + "</urlset>"
-    index = "<sitemapindex><sitemap><loc>https://a.ca/1.gz</loc></sitemap></sitemapindex>"
+    index = "<sitemapindex><sitemap><loc>https://a.ca/1.xml.gz</loc></sitemap></sitemapindex>"
     load(
         archive,
         [
             response("https://a.ca/", page("Home" + links("http://a.ca/"))),
             response("https://a.ca/robots.txt", "Sitemap: https://a.ca/map", kind="text/plain"),
             response("https://a.ca/map", index, kind="text/xml"),
-            response("https://a.ca/1.gz", gzip.compress(urlset.encode()), kind="application/gzip"),
+            response(
+                "https://a.ca/1.xml.gz", gzip.compress(urlset.encode()), kind="application/gzip"
+            ),
         ],
     )
-    assert pairs(archive, "SELECT url, outcome FROM coverage WHERE url NOT LIKE '%.gz'") == {
+    assert pairs(archive, "SELECT url, outcome FROM coverage") == {
         "https://a.ca/": "captured",
         "https://a.ca/unfetched": "missing",
     }
