@@ -282,7 +282,7 @@ class Rows:
             served_title=served and served.title,
         )
         self._blocks.append(page.every_block)
-        self._served_blocks.append(served and served.every_block)
+        self._served_blocks.append(served.every_block if served else None)
         links = page.links
         for target in [target for target in links if "?" in target]:
             in_content, group = links.pop(target), urls.page_group(target, self._context.drop_query)

@@ -166,7 +166,7 @@ class _Reading:
             try:
                 record = read_record(settings, place)
                 holder = record if chosen.body == place else read_record(settings, chosen.body)
-                rendered = chosen.rendered and read_record(settings, chosen.rendered).block
+                rendered = read_record(settings, chosen.rendered).block if chosen.rendered else None
             except NotFoundError as error:
                 self._rows.add_problem(place.path, place.offset, None, str(error))
                 continue

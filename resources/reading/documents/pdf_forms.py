@@ -63,7 +63,7 @@ def _string(get: Callable[..., int], *arguments: Any) -> str:
 
 def xfa_blocks(document: Any) -> list[Block]:
     """The template's captions, tips and choices, then what was filled in."""
-    packets = []
+    packets: list[bytes] = []
     for index in range(raw.FPDF_GetXFAPacketCount(document)):
         size = ctypes.c_ulong()
         raw.FPDF_GetXFAPacketContent(document, index, None, 0, size)

@@ -41,7 +41,7 @@ def _tidied(text: str) -> str:
     # The separators are the only codes below a space. The text opens and closes with one.
     codes = codes[np.insert((codes[1:] != space) | (codes[:-1] > space), 0, True)]
     codes = codes[np.append((codes[:-1] != space) | (codes[1:] > space), True)]
-    return codes.tobytes().decode()
+    return str(codes.tobytes(), "utf-8")
 
 
 def _names_columns(line: str) -> bool:

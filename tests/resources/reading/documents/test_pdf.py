@@ -2,6 +2,7 @@ import time
 
 import pytest
 
+from healtharchive_assets.changes.versions import compare_pages
 from healtharchive_assets.demo.documents import pdf
 from resources.reading.documents import ocr
 from resources.reading.documents.limits import UnreadableError
@@ -30,6 +31,14 @@ def test_a_hyphen_at_a_lines_end_stays_only_if_it_is_the_words_own(first, second
     opening = "This line is long enough to have been wrapped at"
     page = read_pdf(pdf("T", [f"{opening} {first}", f"{second} care."]))
     assert page.text == f"{opening} {word} care."
+
+
+@pytest.mark.parametrize("word", ["pre-existing", "anti-viral", "health-care"])
+def test_rewrapping_at_a_hyphen_that_could_go_either_way_is_no_edit(word):
+    opening, (first, second) = "This line is long enough to have been wrapped at", word.split("-")
+    broken = read_pdf(pdf("T", [f"{opening} {first}-", f"{second} care."]))
+    whole = read_pdf(pdf("T", [opening, f"{word} care."]))
+    assert not compare_pages(broken, whole).changes_wording
 
 
 def test_running_lines_are_noise_unless_they_hold_a_dose():
