@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from resources.reading.named_data import NamedData
+
 # Raise this whenever extraction gives different blocks: stored snapshots are then made again.
 NORMALIZATION_VERSION = "v3"
 # Raise this whenever the same two versions would give a different diff or count.
@@ -91,7 +93,7 @@ class Page:
     # The date stamps that a reader sees, as written.
     shown_date: str | None = None
     # The addresses of the data files that the page's scripts show.
-    data: list[str] = field(default_factory=list)
+    data: list[NamedData] = field(default_factory=list)
     text_source: str = "served"
 
     @property
