@@ -5,8 +5,10 @@ import time
 from collections import Counter
 
 import pytest
+from fastapi.testclient import TestClient
 from warcio.archiveiterator import ArchiveIterator
 
+from api.app import create_app
 from healtharchive_assets.history.opening import check_request
 from healtharchive_assets.history.remote import OtherArchive, other_archive, require_askable
 from healtharchive_assets.history.surveying import estimate
@@ -26,7 +28,7 @@ from tests.support.chain import (
     started,
     wait_for,
 )
-from tests.support.history import SITE, archive_over, fetch, take
+from tests.support.history import SITE, archive_over, fetch, read, take
 from tests.support.site import DROP, file, in_turn, links, page
 from tests.support.wayback import Capture, Wayback
 
@@ -211,6 +213,16 @@ def test_records_have_the_sites_own_headers_and_say_where_they_came_from(two_yea
             record.raw_stream.read()
 
 
+def test_a_citation_names_the_archive_and_the_edition_shows_its_dates(two_years):
+    archive, wayback = two_years
+    [snapshot] = column(archive, "SELECT snapshot_id FROM snapshots WHERE text LIKE '%20 mg%'")
+    room = TestClient(create_app(archive))
+    cited = room.get(f"/cite/{snapshot}").text
+    assert f"{wayback.url}/web/20200401000000id_/{SITE}dose" in cited
+    edition = room.get(f"/editions/{editions.by_key(archive.ledger, 'site/2020').id}").text
+    assert wayback.url.removeprefix("http://") in edition
+
+
 def test_a_page_limit_keeps_the_same_pages_and_a_higher_one_takes_only_the_rest(root):
     names = [f"page-{n}" for n in range(6)]
     captures = [at(name, "2019") for name in names] + [moved(SITE + "a", "2019", "page-0")]
@@ -218,13 +230,13 @@ def test_a_page_limit_keeps_the_same_pages_and_a_higher_one_takes_only_the_rest(
         [*captures, *(at(name, "2020", page(f"New {name}")) for name in ["b", *names])]
     ) as wayback:
         archive = archive_over(root, wayback)
-        assert take(archive, 2019, 2020, max_pages=2).stop_reason == "page limit"
+        assert read(archive, 2019, 2020, max_pages=2).stop_reason == "page limit"
         assert (
             column(archive, "SELECT url FROM snapshots ORDER BY year, url")
             == [SITE + name for name in names[:2]] * 2
         )
         assert fetch(archive, 2020, max_pages=2).name == "history"
-        assert take(archive, 2020, max_pages=5).name == "history-2"
+        assert read(archive, 2020, max_pages=5).name == "history-2"
         assert column(
             archive, "SELECT [count(*), count(DISTINCT url)] FROM snapshots WHERE year = 2020"
         ) == [[5, 5]]
@@ -238,7 +250,7 @@ def test_an_outage_seals_nothing_and_what_failed_is_asked_for_again(root):
             fetch(archive, 2019)
         assert [shard.status for shard in shards.listing(archive.ledger)] == ["retryable"]
         wayback.captures[0].fault = None
-        assert take(archive, 2019).progress["unanswered"] == 1
+        assert read(archive, 2019).progress["unanswered"] == 1
         wayback.captures[1].fault = None
         take(archive, 2019)
         assert by_name(archive, "SELECT url, outcome FROM coverage") == {

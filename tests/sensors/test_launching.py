@@ -16,7 +16,7 @@ from resources.ledger.database import now
 from sensors.retries import NEXT_TRY_TAG
 from tests.sensors.test_definitions import tick
 from tests.support.chain import QUICK, column, finish, new_archive
-from tests.support.history import SITE, archive_over, take
+from tests.support.history import SITE, archive_over, read
 from tests.support.site import file, page
 from tests.support.wayback import Capture, Wayback
 
@@ -117,7 +117,7 @@ def test_a_live_crawl_under_a_past_year_warns_and_is_amber(archive, instance, si
 
 
 def checks_of(archive, instance, key):
-    result = launch(archive, instance, "edition_job", key, ["coverage_report"])
+    result = launch(archive, instance, "edition_job", key, ["changes", "coverage_report"])
     return {check.check_name: check for check in result.get_asset_check_evaluations()}
 
 
@@ -125,7 +125,8 @@ def test_an_edition_is_red_until_its_gaps_are_filled_or_accepted(root, instance)
     pages = [Capture(SITE + name, "2019", page(f"About {name}")) for name in ("", *"abcd")]
     with Wayback([*pages, Capture(SITE, "2020", page("About "))]) as wayback:
         archive = archive_over(root, wayback)
-        take(archive, 2019, 2020)
+        read(archive, 2019, 2020)
+        assert checks_of(archive, instance, "site/2019")["ready_for_research"].passed
         check = checks_of(archive, instance, "site/2020")["ready_for_research"]
         assert (check.passed, check.severity.value, check.partition) == (
             False,
@@ -138,7 +139,7 @@ def test_an_edition_is_red_until_its_gaps_are_filled_or_accepted(root, instance)
         for _ in range(2):
             launch(archive, instance, "fill_gaps_job", fill_gaps={"edition": "site/2020"})
         assert started_by_the_sensor(archive, instance) == ["site/2020/history-2"]
-        take(archive, 2020)
+        read(archive, 2020)
     assert column(archive, "SELECT url FROM snapshots WHERE year = 2020 ORDER BY 1") == [
         SITE,
         SITE + "a",
@@ -146,7 +147,7 @@ def test_an_edition_is_red_until_its_gaps_are_filled_or_accepted(root, instance)
     for name in ("history", "history-2"):
         config = {"shard": f"site/2020/{name}", "reason": "Never captured"}
         assert launch(archive, instance, "accept_gap_job", accept_gap=config).success
-    assert [r.partition_key for r in tick(archive, instance, "refresh_editions")] == ["site/2020"]
+    assert "site/2020" in [r.partition_key for r in tick(archive, instance, "refresh_editions")]
     result = launch(archive, instance, "edition_job", "site/2020", ["changes", "coverage_report"])
     assert all(check.passed for check in result.get_asset_check_evaluations())
     [shown] = (each.metadata for each in result.asset_materializations_for_node("changes"))

@@ -2,7 +2,10 @@
 
 from healtharchive_assets.crawl import running
 from healtharchive_assets.history.opening import check_request, open_history
-from tests.support.chain import QUICK, finish, new_archive
+from healtharchive_assets.snapshots.ingest import ingest
+from healtharchive_assets.warcs.sealing import seal
+from resources.ledger import shards
+from tests.support.chain import QUICK, new_archive, refresh
 
 SITE = "https://health.example/en/"
 
@@ -19,5 +22,15 @@ def fetch(archive, year, max_pages=None, said=None):
     return shard
 
 
+def read(archive, *years, **options):
+    """As far as `snapshots`."""
+    for year in years:
+        seal(archive, shard := fetch(archive, year, **options))
+        ingest(archive, shard)
+    return shards.get(archive.ledger, shard.id)
+
+
 def take(archive, *years, **options):
-    return [finish(archive, fetch(archive, year, **options)) for year in years][-1]
+    shard = read(archive, *years, **options)
+    refresh(archive)
+    return shard
