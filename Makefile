@@ -42,6 +42,11 @@ $(VENV)/.tests: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --python $(BIN)/python -c constraints.txt -e ".[$(EXTRAS)]"
 	touch $@ $(VENV)/.product
 
+# It needs a newer Python than ours.
+.peers/zim/bin/warc2zim: | .peers/bin/wayback
+	micromamba create -q -y -p $(CURDIR)/.peers/zim -c conda-forge python=3.14 libmagic cairo pip
+	.peers/zim/bin/pip install -q --disable-pip-version-check --root-user-action ignore warc2zim
+
 # The tools that we are checked against live apart: pywb is GPL, and pins old libraries.
 .peers/bin/wayback: | $(BIN)/uv
 	$(PYTHON) -m venv .peers

@@ -161,6 +161,16 @@ class _Collector:
         self._view = view
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Prometheus keeps `_total` for counters, so the original's names each have a twin without."""
+        for family in self._families():
+            yield family
+            if family.name.endswith("_total"):
+                twin = GaugeMetricFamily(family.name.removesuffix("_total"), family.documentation)
+                for sample in family.samples:
+                    twin.add_sample(twin.name, sample.labels, sample.value)
+                yield twin
+
+    def _families(self) -> Iterator[GaugeMetricFamily]:
         view, ledger = self._view, self._view.archive.ledger
         jobs = list(details(view, visible_shards(view)))
         whole = {code: extent for (code, year), extent in extents(view).items() if year is None}

@@ -38,6 +38,8 @@ def address_of(request: Request) -> Address:
     whole = re.sub(
         r"^(https?)(?::|%3A)(?:/|%2F)*", r"\1://", found["url"] if found else "", flags=re.I
     )
+    # cdx_toolkit escapes the colon before a port.
+    whole = re.sub(r"^((?:https?://)?[^/?]+)%3A(?=\d+(?:[/?]|$))", r"\1:", whole, flags=re.I)
     url = urls.normalise(whole if "://" in whole[:8] else f"http://{whole}")
     # Without a scheme, a host with no dot is a mistyped timestamp or route.
     if not found or url is None or ("://" not in whole[:8] and "." not in urls.host_of(url)):

@@ -135,17 +135,20 @@ def lines(
         order = f"abs(epoch(capture_timestamp) - epoch(?::TIMESTAMP)), {order}"
         values.append(moment_of(query.closest))
     names = [_field(name.strip()) for name in fields.split(",")] if fields else list(_FIELDS)
-    for row in _run(
+    rows = _run(
         view,
         f'SELECT * {sql} ORDER BY {order}, filename, "offset" LIMIT {limit} OFFSET {offset}',
         values,
-    ):
+    )
+    for row in rows:
         shown = {name: row[name] for name in names if row[name] is not None}
         if output == "json":
             yield json.dumps(shown)
         elif output == "link":
             collection = f"job-{view.editions[row['source'], row['year']].id}"
-            yield memento_link(view, collection, row["capture_timestamp"], row["url"]) + ","
+            yield memento_link(view, collection, row["capture_timestamp"], row["url"]) + "," * (
+                row is not rows[-1]
+            )
         elif output == "text" or fields:
             yield " ".join(row[name] or "-" for name in names)
         else:

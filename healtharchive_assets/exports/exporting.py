@@ -1,9 +1,7 @@
-"""An edition as WACZ or ZIM, and any selection of captures as a WARC. The blocklist applies."""
+"""An edition as WACZ, and any selection of captures as a WARC. The blocklist applies."""
 
 import hashlib
 import json
-import shutil
-import subprocess
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +14,7 @@ from isal import isal_zlib
 from warcio.archiveiterator import ArchiveIterator
 from warcio.warcwriter import WARCWriter
 
+from healtharchive_assets.exports.zim import export_zim
 from healtharchive_assets.indexes import cdxj
 from healtharchive_assets.indexes.selection import select_captures
 from resources.archive import Archive, Report, no_report
@@ -29,6 +28,8 @@ from resources.warc import stored
 from resources.warc.reader import GZIP_MAGIC
 from resources.warc.stored import Place
 from resources.warc.writer import WarcFile, software
+
+__all__ = ["export_wacz", "export_warc", "export_zim", "of_edition"]
 
 _DATA = "data.warc.gz"
 
@@ -64,38 +65,6 @@ def export_wacz(
         with replacing(output) as target:
             _package(files, title, target)
     return len(places)
-
-
-def export_zim(archive: Archive, edition: Edition, output: Path, report: Report = no_report) -> int:
-    command = shutil.which("warc2zim")
-    if command is None:
-        raise UserError("warc2zim is not installed. Install it on PATH, or export a WACZ instead.")
-    source = archive.source(edition.source)
-    with (
-        scratch_folder(archive.root, archive.ledger) as folder,
-        archive.lake.current().cursor() as cursor,
-    ):
-        count = len(_write_warc(archive, cursor, of_edition(edition), folder / _DATA, report))
-        pages = [row["url"] for row in _pages(cursor) if "url" in row]
-        home = source.home_url if source.home_url in pages else min(pages, key=len, default="")
-        arguments = {
-            "--name": edition.job_name,
-            "--title": f"{source.name[:25]} {edition.year}",
-            "--url": home,
-            "--output": folder,
-            "--zim-file": "edition.zim",
-        }
-        given = [f"{flag}={value}" for flag, value in arguments.items()]
-        done = subprocess.run(
-            [command, *given, folder / _DATA], capture_output=True, text=True, check=False
-        )
-        if done.returncode:
-            raise UserError(
-                f"warc2zim failed with code {done.returncode}: {(done.stderr or done.stdout)[-400:]}"
-            )
-        with replacing(output) as target:
-            shutil.move(folder / "edition.zim", target)
-    return count
 
 
 def _write_warc(

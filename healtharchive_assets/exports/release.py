@@ -1,7 +1,8 @@
-"""A citable data release: an edition's tables as Parquet and CSV, explained and checksummed."""
+"""A citable data release: editions' tables as Parquet and CSV, explained and checksummed."""
 
 import shutil
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,15 +10,14 @@ import pyarrow.compute as pc
 import pyarrow.dataset
 import pyarrow.parquet as pq
 
+from healtharchive_assets.exports.describing import Release, describe
 from resources.access import blocklist
 from resources.access.redaction import redact_batch
 from resources.archive import Archive
 from resources.errors import UserError
 from resources.lake.generation import quote
-from resources.ledger.database import now
 from resources.ledger.editions import Edition
 from resources.storage.files import sha256_of
-from resources.warc.writer import software
 
 DICTIONARY = Path(__file__).with_name("data-dictionary.md")
 _BATCH_ROWS = 8192
@@ -40,15 +40,19 @@ _TABLES = {
 }
 
 
-def export_release(archive: Archive, edition: Edition, output: Path) -> int:
+def export_release(
+    archive: Archive, edition: Edition, output: Path, earlier: Sequence[Edition] = ()
+) -> int:
+    """`earlier` are other editions of the same source to put in it."""
     if output.exists() and (not output.is_dir() or any(output.iterdir())):
         raise UserError(f"{output} exists already. Give a new or empty folder.")
     folder = output.with_name(f".{uuid.uuid4().hex}.partial")
     folder.mkdir(parents=True)
     try:
-        counts = _write_tables(archive, edition, folder)
+        counts = _write_tables(archive, chosen := [*earlier, edition], folder)
         shutil.copyfile(DICTIONARY, folder / DICTIONARY.name)
-        (folder / "README.md").write_text(_readme(archive, edition, counts), "utf-8")
+        release = Release(archive.source(edition.source).name, chosen, counts)
+        describe(release, folder, DICTIONARY.name)
         sums = [f"{sha256_of(path)}  {path.name}\n" for path in sorted(folder.iterdir())]
         (folder / "SHA256SUMS").write_text("".join(sums))
         folder.replace(output)
@@ -57,13 +61,15 @@ def export_release(archive: Archive, edition: Edition, output: Path) -> int:
     return counts["snapshots"]
 
 
-def _write_tables(archive: Archive, edition: Edition, folder: Path) -> dict[str, int]:
+def _write_tables(archive: Archive, chosen: list[Edition], folder: Path) -> dict[str, int]:
     generation, counts = archive.lake.current(), {}
     takedowns = blocklist.in_force(archive)
     with generation.cursor() as cursor:
         cursor.execute(f"CREATE TEMP TABLE blocked AS {takedowns.blocked_captures_sql()}")
         for table, allowed in _TABLES.items():
-            scan = generation.scan(table, generation.select(edition.source, edition.year))
+            scan = generation.scan(
+                table, [p for e in chosen for p in generation.select(e.source, e.year)]
+            )
             parquet, csv = folder / f"{table}.parquet", quote(folder / f"{table}.csv")
             batches = cursor.sql(f"FROM {scan} WHERE {allowed}").to_arrow_reader(_BATCH_ROWS)
             with pq.ParquetWriter(parquet, batches.schema, compression="zstd") as writer:
@@ -89,18 +95,3 @@ def _without_blocked_urls(takedowns: blocklist.Blocklist, batch: pa.RecordBatch)
     if "url" not in batch.schema.names:
         return batch
     return batch.filter(pc.fill_null(pc.not_equal(batch["url"], blocklist.REMOVED), True))
-
-
-def _readme(archive: Archive, edition: Edition, counts: dict[str, int]) -> str:
-    name, today = archive.source(edition.source).name, now().date()
-    tables = "".join(f"| {table} | {count:,} |\n" for table, count in counts.items())
-    return (
-        f"# {name}, {edition.year} edition\n\n"
-        f"Cite as: HealthArchive. *{name}, {edition.year} edition* (edition {edition.id}). "
-        f"Data release of {today}, made with {software()}.\n\n"
-        f"| Table | Rows |\n|---|--:|\n{tables}\n"
-        f"`{DICTIONARY.name}` explains the columns. The CSV files leave out columns that hold lists, "
-        "and put an apostrophe before text that begins like a formula; the Parquet files are exact. "
-        "Check the files with `sha256sum --check SHA256SUMS`.\n\n"
-        "The archived text belongs to its publisher, and is not current health guidance.\n"
-    )
