@@ -9,7 +9,7 @@ import sys
 from tests.support.parts import PROJECT
 
 NAMES = (
-    *("ingest", "documents", "truth", "changes", "digest", "search"),
+    *("ingest", "documents", "truth", "changes", "digest", "search", "relevance"),
     *("crawl", "history", "watches", "replay", "verify"),
 )
 

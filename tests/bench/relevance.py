@@ -81,8 +81,8 @@ def run(folder, _scale):
         ranks.append(rank := next(places, None))
         if rank != 1:
             print(f"  {query!r}: {rank or 'not in the first 20'}")
-    yield Figure(f"of {len(ranks)} queries, best page first", ranks.count(1), at_least=30)
-    yield Figure("among the first three", sum(rank in (1, 2, 3) for rank in ranks), at_least=35)
+    yield Figure(f"of {len(ranks)} queries, best page first", ranks.count(1), at_least=37)
+    yield Figure("among the first three", sum(rank in (1, 2, 3) for rank in ranks), at_least=38)
     yield Figure(
-        "mean reciprocal rank", fmean(1 / rank if rank else 0 for rank in ranks), at_least=0.82
+        "mean reciprocal rank", fmean(1 / rank if rank else 0 for rank in ranks), at_least=0.94
     )
