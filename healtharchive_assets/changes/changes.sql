@@ -3,9 +3,10 @@ WITH steady AS (
     SELECT page, min(least(from_year, same_text_since)) AS since FROM judged WHERE state = 'ok' GROUP BY ALL
     HAVING bool_and(change_type = 'unchanged')
 ), withdrawn AS (
-    -- The same words as `comparison.words_in` finds.
+    -- The same words as `words_in` finds in English and French, without the pieces of addresses.
     SELECT id, list_sort(list_distinct(regexp_extract_all(regexp_replace(
-        replace(lower(concat_ws(' ', s.title, text)), '’', ''''), '(^|[^\pL\pN_])(?:[cdjlmnst]|qu)''', '\1', 'g'
+        replace(lower(regexp_replace(concat_ws(' ', s.title, text), $address, ' ', 'g')), '’', ''''),
+        '(^|[^\pL\pN_])(?:[cdjlmnst]|qu)''', '\1', 'g'
     ), '[\pL\pN_]+(?:[-''][\pL\pN_]+)*'))) AS words
     FROM {snapshots} s JOIN judged ON snapshot_id = from_id WHERE change_type = 'removed'
 ), explained AS (

@@ -14,6 +14,7 @@ from healtharchive_assets.changes.pairing import EditionComparison, PageChange
 from healtharchive_assets.changes.ranking.edition import EditionEdits, note_new_pages, quantity_rows
 from healtharchive_assets.changes.ranking.pages import RankedPage, rank_edits
 from healtharchive_assets.changes.summaries import HEADLINES, counts_of
+from resources.access.blocklist import URL_IN_TEXT
 from resources.archive import Archive, Report, no_report
 from resources.lake.change_tables import COLUMNS
 from resources.lake.column_types import FLAG, ID
@@ -150,7 +151,11 @@ def _changes(cursor: duckdb.DuckDBPyConnection, snapshots: str) -> duckdb.DuckDB
     section = section_sql("j.page", section_depth(cursor, "SELECT page AS url FROM events"))
     return cursor.sql(
         _CHANGES.format(snapshots=snapshots, section=section),
-        params={"diff_version": DIFF_VERSION, "normalization_version": NORMALIZATION_VERSION},
+        params={
+            "address": URL_IN_TEXT,
+            "diff_version": DIFF_VERSION,
+            "normalization_version": NORMALIZATION_VERSION,
+        },
     )
 
 

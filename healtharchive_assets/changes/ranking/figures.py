@@ -15,6 +15,7 @@ from healtharchive_assets.changes.ranking.sentences import (
     Sentence,
 )
 from healtharchive_assets.changes.ranking.tokens import Quantity
+from healtharchive_assets.changes.ranking.units import unit_named
 from resources.news.lexicon import word_set
 
 GUIDING = ("dose", "age", "threshold", "interval")
@@ -153,10 +154,16 @@ def _kind_of_amount(sentence: Sentence, quantity: Quantity, counted: bool) -> st
 
 def _kind_of_number(sentence: Sentence, position: int) -> str:
     """Of one that has no unit, unless its column or its row gives one."""
+    if unit := sentence.place.unit:
+        family = unit_named(unit.partition("/")[0]).family
+        if family == "time":
+            return "age" if "age" in sentence.column else "interval"
     for heading in (sentence.column, sentence.lead if sentence.place.column else frozenset()):
-        for name, kind in (("dose", "dose"), ("period", "interval"), ("limit", "threshold")):
+        for name, kind in (("dose", "dose"), ("limit", "threshold")):
             if name in heading:
                 return kind
+    if "period" in sentence.column:
+        return "interval"
     if sentence.has_near("dose", position, 1, 2) and sentence.is_about_health and sentence.advises:
         return "dose"
     value = sentence.tokens.quantities[position].values[0] or 0

@@ -173,10 +173,13 @@ class Sentence:
 
     @property
     def is_a_datum(self) -> bool:
-        """A cell of a word or two, such as "No", under a heading that is not about advice."""
-        is_short = self.place.is_row and len(self.keys) <= 2 and not self.tokens.quantities
-        return is_short and _HEADS_ADVICE.isdisjoint(
-            self.column | self.lead | self.cues.keys() & {"people", "recall"}
+        """A row, or a cell such as "No", under headings that are not about advice."""
+        is_short = len(self.keys) <= 2 and not self.tokens.quantities
+        return (
+            self.place.is_row
+            and (is_short or ("\t" in self.tokens.text and not self.names_health))
+            and _HEADS_ADVICE.isdisjoint(self.column | self.lead)
+            and self.cues.keys().isdisjoint(("people", "recall"))
         )
 
     @property

@@ -180,7 +180,10 @@ def _force_on_one_side(
             return None
         if any(other.stems[n] for n in revision.stretch(1 - side, gap)):
             # It gave way to a word that no list has, which may be firmer or weaker.
-            return Finding("advice_changed", 10 if other.is_about_health else LIKELY, gap)
+            is_close = other.is_about_health and revision.old.subject & revision.new.subject
+            return Finding(
+                "advice_changed", 10 if is_close and len(other.keys) > 3 else LIKELY, gap
+            )
         return Finding(_SHIFTS[side], LIKELY if other.is_about_health else POSSIBLE, gap)
     if _forbids(revision.sides[side]) and other.gives_an_order:
         return None

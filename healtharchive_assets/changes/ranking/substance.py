@@ -92,10 +92,12 @@ def _doubt_of_warning(sentence: Sentence, is_statement: bool) -> int | None:
         for cue in cues["negation"]
     )
     is_among_warnings = "warning" in sentence.around or {"negation", "command"} <= sentence.lead
+    # Deaths are mostly being counted, unless something is said to cause them.
+    harms = bool(sentence.meanings("harm") - {"death"}) or {"harm", "cause"} <= cues.keys()
     signs = [
         "warning" in cues,
-        "harm" in cues,
-        "harm" in cues and (sentence.advises or not {"cause", "reporting"}.isdisjoint(cues)),
+        harms,
+        harms and (sentence.advises or not {"cause", "reporting"}.isdisjoint(cues)),
         "severity" in cues and ("harm" in cues or "cause" in cues or "warning" in cues),
         "cause" in cues and ("optional" in cues or "severity" in cues),
         "emphasis" in cues and sentence.advises_firmly and sentence.states_a_rule,
