@@ -169,7 +169,7 @@ def notable_changes(generation: Generation, edition: Edition, limit: int) -> lis
     scan = generation.scan("changes", generation.select(edition.source, edition.year))
     return generation.rows(
         f"""SELECT change_type, normalized_url_group AS url, summary, silent_edit, newly_archived,
-            translation_drift, importance, change_id FROM {scan} WHERE change_type NOT IN ('unchanged', 'new_page')
+            translation_drift, importance FROM {scan} WHERE change_type NOT IN ('unchanged', 'new_page')
         ORDER BY importance DESC, silent_edit DESC, change_type DESC, url LIMIT ?""",
         [limit],
     )

@@ -69,7 +69,7 @@ def show_edition(archive: Archive, edition: Edition) -> None:
 
 def show_changes(archive: Archive, edition: Edition) -> None:
     summary = edition.summary or {}
-    told = {lead["change_id"] for lead in summary.get("leading", ())}
+    told = {lead["where"].partition(" ")[0] for lead in summary.get("leading", ())}
     if lines := as_lines(summary):
         result("\n".join([*lines, ""]))
     rows = [
@@ -79,7 +79,7 @@ def show_changes(archive: Archive, edition: Edition) -> None:
             "signals": ", ".join(name.replace("_", " ") for name in _SIGNALS if row[name]),
         }
         for row in notable_changes(archive.lake.current(), edition, _CHANGES_SHOWN)
-        if row["change_id"] not in told
+        if row["url"] not in told
     ]
     if rows or not lines:
         show_table(rows, "Nothing changed.")

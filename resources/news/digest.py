@@ -27,7 +27,7 @@ _SECTIONS_SHOWN = 12
 _TOLD = """
 SELECT change_id, from_snapshot_id, change_type, normalized_url_group AS url, title, summary, summary_fr,
     coalesce(importance, 0) AS importance, coalesce(reasons, []) AS reasons, quote_before AS before,
-    quote_after AS after, quote_section AS section, site_edit_id
+    quote_after AS after, quote_section AS section, site_edit_id, translation_drift
 FROM shown WHERE change_id IN $ids ORDER BY importance DESC, url, change_id
 """
 # A site edit stands once among the first, on one of its pages.
@@ -87,6 +87,7 @@ class Story:
     after: str | None
     section: str | None
     site_edit_id: int | None
+    translation_drift: bool
 
 
 @dataclass(frozen=True)

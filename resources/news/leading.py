@@ -1,6 +1,7 @@
 """The same few lines with which an edition's report, its notification and its commands open."""
 
 from collections.abc import Mapping
+from os.path import commonprefix
 from typing import Any, TypedDict
 
 from resources.lake.generation import Generation
@@ -62,7 +63,7 @@ def _of_story(story: Story, shared: SiteEdit | None) -> Lead:
     is_withdrawn = story.change_type == "removed" and story.title
     return Lead(
         importance=max(story.importance, shared.importance if shared else 0),
-        why=_why(story.reasons),
+        why=_why(story.reasons) + ", translation left behind" * story.translation_drift,
         what=story.summary + (f". “{story.title}”" if is_withdrawn else ""),
         where=story.url
         + (f" and {shared.pages - 1:,} more" if shared and shared.pages > 1 else ""),
@@ -71,7 +72,8 @@ def _of_story(story: Story, shared: SiteEdit | None) -> Lead:
 
 
 def _of_site_edit(edit: SiteEdit) -> Lead:
-    before, after = (_quoted(text) for text in (edit.before, edit.after))
+    differs_at = len(commonprefix([edit.before or "", edit.after or ""]))
+    before, after = (_quoted(text or "", differs_at) for text in (edit.before, edit.after))
     alone = f"Removed: {before}" if before else f"Added: {after}"
     return Lead(
         importance=edit.importance,
@@ -82,7 +84,10 @@ def _of_site_edit(edit: SiteEdit) -> Lead:
     )
 
 
-def _quoted(text: str | None) -> str:
-    if text and len(text) > _QUOTED_LENGTH:
+def _quoted(text: str, around: int) -> str:
+    """Cut between words, so that no address is shown in part."""
+    if len(text) > _QUOTED_LENGTH and (start := text.rfind(" ", 0, max(around - 60, 0))) > 0:
+        text = "…" + text[start + 1 :]
+    if len(text) > _QUOTED_LENGTH:
         text = text[:_QUOTED_LENGTH].rpartition(" ")[0] + "…"
     return f"“{text}”".replace("\t", " | ") if text else ""

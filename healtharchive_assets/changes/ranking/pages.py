@@ -164,7 +164,7 @@ def _beside_the_text(edit: Edit) -> Iterator[Verdict]:
     if edit.operation == "moved":
         yield verdict_for("moved", Quote(excerpt(edit.before), excerpt(edit.after)))
     elif edit.kind == "notice":
-        yield verdict_for("archived" if edit.after else "restored")
+        yield verdict_for("archived" if edit.after else "restored", Quote(edit.before, edit.after))
     elif edit.kind == STRUCK:
         quote = Quote(excerpt(edit.shown_before), excerpt(edit.shown_after))
         yield verdict_for("text_removed" if edit.after else "rewording", quote)
