@@ -102,8 +102,17 @@ def _column(field: pa.Field, held: pa.DataType | None) -> str:
     name = f'"{field.name}"'
     if held == field.type:
         return name
-    # A struct is cast by its fields' names, so a new field is NULL too.
-    return f"{'NULL' if held is None else name}::{_sql_type(field.type)} AS {name}"
+    value = "NULL" if held is None else name
+    # DuckDB 1.1, which may open the catalogue, casts no struct to one with more fields.
+    if (present := _item_fields(held)) and (wanted := _item_fields(field.type)):
+        each = (f'"{n}" := ' + (f'item."{n}"' if n in present else "NULL") for n in wanted)
+        value = f"[struct_pack({', '.join(each)}) FOR item IN {name}]"
+    return f"{value}::{_sql_type(field.type)} AS {name}"
+
+
+def _item_fields(kind: Any) -> list[str]:
+    """Empty but for a list of structs."""
+    return list(getattr(getattr(kind, "value_type", None), "names", []))
 
 
 def _unglob(path: str) -> str:
