@@ -67,7 +67,9 @@ def browser():
     path = parts.program("chromium")
     with sync_playwright() as playwright:
         # Whatever a page tries, only loopback can be reached.
-        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE *.localhost"
+        only_loopback = (
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE *.localhost"
+        )
         launched = playwright.chromium.launch(executable_path=path, args=[only_loopback])
         yield launched
         launched.close()

@@ -1,8 +1,9 @@
 """The same few lines with which an edition's report, its notification and its commands open."""
 
 from collections.abc import Mapping
-from os.path import commonprefix
 from typing import Any, TypedDict
+
+from rapidfuzz.distance import Prefix
 
 from resources.lake.generation import Generation
 from resources.news.digest import Digest, SiteEdit, Story, digest
@@ -72,7 +73,7 @@ def _of_story(story: Story, shared: SiteEdit | None) -> Lead:
 
 
 def _of_site_edit(edit: SiteEdit) -> Lead:
-    differs_at = len(commonprefix([edit.before or "", edit.after or ""]))
+    differs_at = Prefix.similarity(edit.before or "", edit.after or "")
     before, after = (_quoted(text or "", differs_at) for text in (edit.before, edit.after))
     alone = f"Removed: {before}" if before else f"Added: {after}"
     return Lead(
