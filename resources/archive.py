@@ -32,6 +32,8 @@ def no_report(_task: str, _done: int, _total: int | None) -> None:
 
 
 class Archive:
+    lake: Lake
+
     def __init__(
         self, settings: Settings | None = None, settle: bool = True, check_ledger: bool = True
     ) -> None:

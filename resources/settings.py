@@ -176,8 +176,12 @@ class Settings(BaseSettings):
         30, ge=0, description="Reports, and capture requests, a minute per address; 0: any."
     )
 
-    max_dataset_files: int = Field(200, ge=1, description="Most files in one data set.")
-    max_dataset_bytes: int = Field(64 * 2**30, ge=1, description="Largest data set or file.")
+    max_dataset_files: int = Field(
+        200, ge=1, description="Most files in one data set, or videos in one playlist."
+    )
+    max_dataset_bytes: int = Field(
+        64 * 2**30, ge=1, description="Largest data set, playlist or file."
+    )
     platform_origins: CommaList = Field(
         [], description="Further data platforms, each as `zenodo=https://host`."
     )

@@ -6,7 +6,9 @@ from typing import Any
 from fastapi import HTTPException
 
 from api.queries.links import replay_url
+from api.replay.lookup import Capture, capture_with_id
 from api.schemas.entries import (
+    ArtifactSchema,
     CaptureItemSchema,
     CaptureRequestSchema,
     CaptureRunSchema,
@@ -22,6 +24,7 @@ from resources.errors import NotFoundError
 from resources.ledger import capture_runs, entries
 from resources.ledger.entries import Entry
 from resources.ledger.watches import WATCH
+from resources.web import urls
 
 MAX_WAITING_RUNS = 200
 _MANIFEST_FIELDS = (
@@ -40,9 +43,11 @@ _MANIFEST_FIELDS = (
 
 def _shows(view: View, entry: Entry, knows_id: bool = False) -> bool:
     visibility = view.visibility
-    return visibility.allows_entry(entry, knows_id) and not visibility.is_blocked(
-        entry.details.get("capture_id", 0)
+    is_blocked = visibility.is_blocked(entry.details.get("capture_id", 0)) or (
+        # A post or a video may have been kept without its page.
+        "artifacts" in entry.details and visibility.blocks_page(urls.page_group(entry.url))
     )
+    return visibility.allows_entry(entry, knows_id) and not is_blocked
 
 
 def _owns(view: View, owner: str | None) -> bool:
@@ -92,22 +97,43 @@ def list_topics(view: View) -> list[TopicSchema]:
     ]
 
 
+def _content(entry: Entry) -> dict[str, Any]:
+    """A video's own file, rather than the page around it."""
+    return entry.details.get("artifacts", [{}])[0] if entry.kind == "video" else entry.details
+
+
+def stored_file(view: View, entry_id: str, artifact: int | None = None) -> tuple[Capture, str]:
+    """The entry's content or one of its artifacts, and a name to save it under."""
+    entry = find(view, entry_id)
+    artifacts = dict(enumerate(entry.details.get("artifacts", [])))
+    held = _content(entry) if artifact is None else artifacts.get(artifact, {})
+    name = (held.get("path") or entry.url.partition("?")[0]).rpartition("/")[2]
+    return capture_with_id(view, held.get("capture_id", 0)), name or "index.html"
+
+
 def _fields(view: View, entry: Entry, topics: list[str]) -> dict[str, Any]:
     details = entry.details
-    family = (
-        entries.listing(view.archive.ledger, root_id=entry.id) if entry.kind == "dataset" else []
-    )
+    is_parent = entry.kind in ("dataset", "playlist")
+    family = entries.listing(view.archive.ledger, root_id=entry.id) if is_parent else []
     children = sorted(
         (e for e in family if e.id != entry.id and _shows(view, e, True)),
-        key=lambda e: e.title or "",
+        key=lambda e: (e.details.get("position", 0), e.title or ""),
     )
     is_page = "snapshot_id" in details and entry.kind != "file"
+    artifacts = [
+        ArtifactSchema(**each, content_url=f"/api/entries/{entry.id}/artifacts/{number}")
+        for number, each in enumerate(details.get("artifacts", []))
+        if not view.visibility.is_blocked(each["capture_id"])
+    ]
+    content = _content(entry)
     return {
         **{
             name: getattr(entry, name)
             for name in ("id", "kind", "identity", "url", "title", "visibility", "captured_at")
         },
-        **{name: details.get(name) for name in ("snapshot_id", "mime_type", "size", "sha256")},
+        **{name: details.get(name) for name in ("snapshot_id", "text", "author")},
+        **{name: content.get(name) for name in ("mime_type", "size", "sha256")},
+        "artifacts": artifacts,
         "owner": entry.owner if _owns(view, entry.owner) else None,
         "topics": topics,
         "browse_url": replay_url(
@@ -116,7 +142,7 @@ def _fields(view: View, entry: Entry, topics: list[str]) -> dict[str, Any]:
         if is_page
         else None,
         "content_url": f"/api/entries/{entry.id}/content"
-        if "capture_id" in details
+        if "capture_id" in content
         else details.get("archiveorg_url"),
         "children": [EntrySchema(**_fields(view, child, topics)) for child in children],
     }

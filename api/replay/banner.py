@@ -47,7 +47,8 @@ def facts_of(view: View, capture: Capture) -> Facts:
         if since
     }
     earlier = event["from_snapshot_id"] if event else None
-    return Facts(capture.url, capture.moment, number, earlier, said, since and since.snapshot_id)
+    later = since.snapshot_id if since else None
+    return Facts(capture.url, capture.moment, number, earlier, said, later)
 
 
 def inline(view: View, capture: Capture, target: str, title: str | None = None) -> str:

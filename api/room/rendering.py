@@ -25,8 +25,8 @@ from resources.reading.documents.media_types import FORMATS
 _HERE = Path(__file__).parent
 _CHARTS = _HERE.parents[1] / "healtharchive_assets" / "coverage" / "templates"
 _POLICY = (
-    "default-src 'none'; style-src 'self'; img-src 'self' data:; form-action 'self'; "
-    "base-uri 'none'; frame-ancestors {}"
+    "default-src 'none'; style-src 'self'; img-src 'self' data:; media-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors {}"
 )
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader([_HERE / "templates", _CHARTS]),

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from api.access import SESSION_LIFE, ContentView, IndexView, Token, rate_limit, sign_in
 from api.queries import entries
-from api.replay import lookup, serving
+from api.replay import serving
 from api.routers.parameters import Limit, Offset
 from api.routers.snapshots import Range
 from api.schemas.admin import Paged
@@ -65,12 +65,13 @@ def update_entry(view: ContentView, entry_id: str, wanted: EntryUpdateSchema) ->
 
 @router.get("/entries/{entry_id}/content", response_class=Response)
 def entry_content(view: ContentView, entry_id: str, wanted: Range = None) -> Response:
-    entry = entries.find(view, entry_id)
-    capture = lookup.capture_with_id(view, entry.details.get("capture_id", 0))
-    name = (entry.details.get("path") or entry.url.partition("?")[0]).rpartition("/")[
-        2
-    ] or "index.html"
-    return serving.download(view, capture, name, wanted)
+    return serving.download(view, *entries.stored_file(view, entry_id), wanted)
+
+
+@router.get("/entries/{entry_id}/artifacts/{number}", response_class=Response)
+def entry_artifact(view: ContentView, entry_id: str, number: int, wanted: Range = None) -> Response:
+    """One file of a video or a post."""
+    return serving.download(view, *entries.stored_file(view, entry_id, number), wanted)
 
 
 @router.get("/topics")

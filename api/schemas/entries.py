@@ -41,9 +41,19 @@ class CaptureRunSchema(Schema):
     items: list[CaptureItemSchema]
 
 
+class ArtifactSchema(Schema):
+    role: Literal["video", "audio", "thumbnail", "subtitles", "picture", "metadata"]
+    path: str
+    language: str | None
+    mime_type: str | None
+    size: int
+    sha256: str
+    content_url: str
+
+
 class EntrySchema(Schema):
     id: str
-    kind: Literal["page", "file", "dataset"]
+    kind: Literal["page", "file", "dataset", "video", "playlist", "post", "watch"]
     identity: str
     url: str
     title: str | None
@@ -58,6 +68,9 @@ class EntrySchema(Schema):
     size: int | None
     sha256: str | None
     children: list["EntrySchema"]
+    artifacts: list[ArtifactSchema] = Field(description="The files of a video or a post.")
+    text: str | None = Field(description="A post's text, or a video's description.")
+    author: str | None
 
 
 class EntryChangeSchema(Schema):

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from api.schemas.archive import Schema
+from api.schemas import Schema
 
 
 class EditionShareSchema(Schema):

@@ -164,7 +164,7 @@ def _count_turns(
     name_of: Callable[[Block], str],
 ) -> dict[str, list[Block]]:
     """Count each name under which the page both lost and gained lines, and return those lines."""
-    was, now = defaultdict(list), defaultdict(list)
+    was, now = (defaultdict[str, list[Block]](list) for _ in range(2))
     for named, lines in (was, difference.lost), (now, difference.gained):
         for line in lines:
             if line.region != NAVIGATION and may_churn(line):

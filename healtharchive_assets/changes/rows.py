@@ -144,7 +144,7 @@ _IDENTITIES: tuple[_Identify, ...] = (
 
 
 def _grouped(side: Side, labels: dict[int, str], identify: _Identify) -> dict[Hashable, list[int]]:
-    groups = defaultdict(list)
+    groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, label in labels.items():
         block = side.blocks[index]
         groups[is_row(block), identify(block, label, side.sections[index])].append(index)

@@ -33,7 +33,7 @@ def measure(
 ) -> dict[str, Any]:
     """The columns of a `changes` row that come from its comparison alone."""
     page = rank_edits(comparison, words)
-    row = counts_of(comparison, page) | {
+    row: dict[str, Any] = counts_of(comparison, page) | {
         "content_changed": bool(comparison.changes),
         "importance": page.importance,
         "reasons": list(page.reasons),

@@ -21,7 +21,8 @@ Topics = Annotated[
 @commands.command(rich_help_panel=PANEL)
 def capture(
     urls: Annotated[
-        list[str] | None, typer.Argument(help="Pages, files, or data sets' landing pages.")
+        list[str] | None,
+        typer.Argument(help="Pages, files, videos, playlists, posts, or data sets' landing pages."),
     ] = None,
     file: Annotated[Path | None, typer.Option(help="A text file or CSV with more URLs.")] = None,
     visibility: Annotated[str, typer.Option(help="private, unlisted or public.")] = "private",
@@ -36,7 +37,7 @@ def capture(
         bool, typer.Option("--upload", help="Put data files in a public archive.org item.")
     ] = False,
 ) -> None:
-    """Capture pages and data sets now, and wait for the result."""
+    """Capture pages, data sets, videos and posts now, and wait for the result."""
     from healtharchive_assets.cli.runner import pipeline
     from healtharchive_assets.entries.history import describe_change
     from healtharchive_assets.entries.url_lists import read_url_list

@@ -138,7 +138,7 @@ def _load_told(
     archive: Archive, source: Source, crawled: list[Shard], cursor: duckdb.DuckDBPyConnection
 ) -> dict[str, str]:
     """Returns where the seeds landed."""
-    landings = {}
+    landings: dict[str, str] = {}
     for table, schema in _SCHEMAS.items():
         cursor.register("batch", schema.empty_table())
         cursor.execute(f"CREATE TEMP TABLE {table} AS FROM batch")

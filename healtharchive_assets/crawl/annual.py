@@ -117,4 +117,4 @@ def _brief(shard: Shard) -> dict[str, Any]:
 
 
 def _moment(moment: datetime | None) -> str | None:
-    return moment and f"{moment:%Y-%m-%dT%H:%M:%S}+00:00"
+    return f"{moment:%Y-%m-%dT%H:%M:%S}+00:00" if moment else None

@@ -75,7 +75,7 @@ def probe(archive: Archive, source: Source, seconds: float = SECONDS) -> Iterato
     names = dict.fromkeys([options.backend, *options.fallbacks, "http", "browser", "browsertrix"])
     settings = archive.settings.model_copy(update={"pull_images": False})
     with scratch_folder(archive.root, archive.ledger) as scratch:
-        jobs = {name: Job(-os.getpid(), scratch / name, settings) for name in names}
+        jobs: dict[str, Job] = {name: Job(-os.getpid(), scratch / name, settings) for name in names}
         backends = [make_backend(name, job) for name, job in jobs.items()]
         obstacles = [backend.obstacle() for backend in backends]
         for number, (backend, obstacle) in enumerate(zip(backends, obstacles, strict=True)):

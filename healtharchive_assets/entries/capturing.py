@@ -4,9 +4,11 @@ import asyncio
 import json
 import shutil
 from dataclasses import asdict
+from functools import partial
 
-from healtharchive_assets.entries.fetching_items import Result, capture_item
+from healtharchive_assets.entries.fetching_items import capture_item
 from healtharchive_assets.entries.recording import record_entries
+from healtharchive_assets.entries.results import Result
 from healtharchive_assets.entries.storing import Store
 from healtharchive_assets.indexes.search_index import index_edition
 from healtharchive_assets.preservation.replication import replicate
@@ -54,6 +56,19 @@ def index_entries(
     index_edition(archive, editions.get(archive.ledger, shard.edition_id), report)
 
 
+def _show_progress(
+    archive: Archive,
+    run: CaptureRun,
+    position: int,
+    report: Report,
+    task: str,
+    done: int,
+    total: int | None,
+) -> None:
+    report(task, done, total)
+    capture_runs.settle_item(archive.ledger, run, position, detail=f"{task}: {done} of {total}")
+
+
 def _fetch_all(archive: Archive, run: CaptureRun, shard: Shard, report: Report) -> Shard:
     ledger, output = archive.ledger, archive.work_folder(shard) / "output" / "http"
     items, described = capture_runs.items(ledger, run), []
@@ -66,7 +81,8 @@ def _fetch_all(archive: Archive, run: CaptureRun, shard: Shard, report: Report) 
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
             store = Store(archive, folder, dict(written))
-            result = asyncio.run(capture_item(archive, run, item["url"], store))
+            progress = partial(_show_progress, archive, run, item["position"], report)
+            result = asyncio.run(capture_item(archive, run, item["url"], store, progress))
             if result.entries:
                 written = store.written
             else:

@@ -9,7 +9,7 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from healtharchive_assets.entries.pages import describe, fetch_whole
+from healtharchive_assets.entries.pages import describe, require_whole
 from healtharchive_assets.entries.storing import Store, measure
 from resources.ledger.entries import Entry, new_id
 from resources.platforms.model import CaptureError, Client, Listing, RemoteFile, safe_path
@@ -17,7 +17,7 @@ from resources.platforms.upload import upload
 from resources.settings import Settings
 from resources.warc.writer import Exchange
 from resources.web import urls
-from resources.web.fetching import FetchError, RefusedAddressError, TooLargeError
+from resources.web.fetching import FetchError, RefusedAddressError, TooLargeError, decoded_body
 
 Row = dict[str, Any]
 
@@ -73,6 +73,12 @@ class Download:
             raise CaptureError("platform-restricted", "every file is restricted or under embargo")
         if self.as_bundle and not self.listing.bundle_url:
             raise CaptureError("platform-scope", f"{self.platform} offers no bundle")
+        if self.as_bundle and total > (limit := self.listing.max_bundle_bytes or total):
+            raise CaptureError(
+                "too-large-size",
+                f"it has {total:,} bytes, and {self.platform} bundles at most {limit:,}. "
+                "Capture it without --bundle",
+            )
 
     async def run(self) -> None:
         bundle = [RemoteFile("bundle.zip", self.listing.bundle_url or "")]
@@ -98,10 +104,11 @@ class Download:
             row.update(earlier.details | row, status="success-existing", file_entry_id=new_id())
             return
         if (url := urls.normalise(file.url)) is None:
-            raise CaptureError("invalid-url", "it is not offered over HTTP")
-        hops = await fetch_whole(
-            self.client, url, self.settings.max_dataset_bytes - self._bytes_used
-        )
+            raise CaptureError("invalid-url", "the platform gives no HTTP address for it")
+        hops = await self.client.fetch(url, self.settings.max_dataset_bytes - self._bytes_used)
+        if hops[-1].status == 400 and b"guestbook" in decoded_body(hops[-1]).lower():
+            raise CaptureError("platform-restricted", "a guestbook must be signed for it")
+        require_whole(hops)
         row.update(describe(hops[-1]))
         self._bytes_used += row["size"]
         _verify(file, row)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from healtharchive_assets.changes.comparison import compare, lines_of_row
 from healtharchive_assets.changes.summaries import measure
+from healtharchive_assets.changes.versions import VERSION_COLUMNS, compare_snapshots
 from resources.archive import Archive
 from resources.ledger import entries
 from resources.ledger.entries import Entry
@@ -26,11 +26,11 @@ def change_since_previous(
     if not earlier:
         return None
     previous = earlier[-1]
-    if entry.kind == "dataset":
-        summary = _manifest_change(previous, entry)
-    elif entry.details.get("sha256") == previous.details.get("sha256"):
-        summary = ""
-    else:
+    summary = _parts_change(archive, previous, entry)
+    if entry.kind == "post" and entry.details["text"] != previous.details.get("text"):
+        summary = "; ".join(filter(None, ["the text changed", summary]))
+    is_same = entry.details.get("sha256") == previous.details.get("sha256")
+    if not (summary or is_same or entry.kind in ("dataset", "playlist")):
         summary = _page_change(archive, previous, entry)
     return EntryChange(previous, bool(summary), summary or "no change")
 
@@ -44,10 +44,18 @@ def describe_change(archive: Archive, entry_id: str) -> str:
     )
 
 
-def _manifest_change(previous: Entry, entry: Entry) -> str:
-    old, new = (
-        {row["path"]: row.get("sha256") for row in e.details["manifest"]} for e in (previous, entry)
-    )
+def _parts(archive: Archive, entry: Entry) -> dict[str, str | None]:
+    """A data set's files, a playlist's videos, or a video's or a post's artifacts, with checksums."""
+    if entry.kind == "playlist":
+        family = entries.listing(archive.ledger, root_id=entry.id)
+        return {e.title or e.url: e.identity for e in family if e.id != entry.id}
+    listed = entry.details.get("manifest") or entry.details.get("artifacts", [])
+    # Metadata holds counts of views, and addresses that expire.
+    return {row["path"]: row.get("sha256") for row in listed if row.get("role") != "metadata"}
+
+
+def _parts_change(archive: Archive, previous: Entry, entry: Entry) -> str:
+    old, new = _parts(archive, previous), _parts(archive, entry)
     found = {
         "added": new.keys() - old.keys(),
         "removed": old.keys() - new.keys(),
@@ -62,7 +70,7 @@ def _page_change(archive: Archive, previous: Entry, entry: Entry) -> str:
         return "the file's content changed"
     generation = archive.lake.current()
     scan = generation.scan("snapshots", generation.select("entries"))
-    query = f"SELECT title, is_archived, blocks FROM {scan} WHERE snapshot_id = ?"
-    old, new = (lines_of_row(generation.rows(query, [number])[0]) for number in ids)
-    comparison = compare(old, new)
+    query = f"SELECT source, year, {', '.join(VERSION_COLUMNS)} FROM {scan} WHERE snapshot_id = ?"
+    old, new = (generation.rows(query, [number])[0] for number in ids)
+    comparison = compare_snapshots(generation, old, new)
     return str(measure(comparison)["summary"]) if comparison.changes else ""

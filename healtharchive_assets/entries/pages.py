@@ -1,6 +1,7 @@
 """Capturing one URL, with whatever it needs to be shown again."""
 
 import asyncio
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -28,15 +29,28 @@ def describe(exchange: Exchange) -> dict[str, Any]:
 
 
 async def fetch_whole(client: Client, url: str, max_bytes: int) -> list[Exchange]:
-    hops = await client.fetch(url, max_bytes)
+    return require_whole(await client.fetch(url, max_bytes))
+
+
+def require_whole(hops: list[Exchange]) -> list[Exchange]:
+    if hops[-1].status == 202:
+        raise CaptureError("blocked-wall", "it answers HTTP 202, as a check for robots does")
     if not 200 <= hops[-1].status < 300:
         raise CaptureError("terminal-bad-status", f"it answers HTTP {hops[-1].status}")
     return hops
 
 
-async def store_page(client: Client, store: Store, warc: WarcFile, hops: list[Exchange]) -> None:
-    seen = {hop.url for hop in hops}
-    waiting = _keep(store, warc, hops, seen)
+async def store_page(
+    client: Client,
+    store: Store,
+    warc: WarcFile,
+    hops: list[Exchange],
+    held: Iterable[str] = (),
+    rendered: str | None = None,
+) -> None:
+    """`held` are URLs that the WARC has already. The snapshot is read from `rendered`, if given."""
+    seen = {*held, *(hop.url for hop in hops)}
+    waiting = _keep(store, warc, hops, seen, rendered)
     while waiting:
         batch, waiting = waiting[:_AT_ONCE], waiting[_AT_ONCE:]
         for fetched in await asyncio.gather(*(_requisite(client, url) for url in batch)):
@@ -51,7 +65,9 @@ async def _requisite(client: Client, url: str) -> list[Exchange]:
     return []
 
 
-def _keep(store: Store, warc: WarcFile, hops: list[Exchange], seen: set[str]) -> list[str]:
+def _keep(
+    store: Store, warc: WarcFile, hops: list[Exchange], seen: set[str], rendered: str | None = None
+) -> list[str]:
     """Write a redirect chain, and return the new requisites of what it ends in."""
     final, found = hops[-1], []
     lead, message = Lead(final.url, "requisite", "embed"), message_of(final)
@@ -62,5 +78,5 @@ def _keep(store: Store, warc: WarcFile, hops: list[Exchange], seen: set[str]) ->
                 seen.add(each.url)
                 found.append(each.url)
     for hop in hops:
-        store.write(warc, hop)
+        store.write(warc, hop, rendered if hop is final else None)
     return found

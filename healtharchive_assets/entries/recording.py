@@ -26,10 +26,15 @@ def record_entries(archive: Archive, shard: Shard, visibility: str = "private") 
         serial, details = serials.get(warc_name(told["id"])), told["details"]
         found = captures.get((serial, details.get("terminal_url")), {})
         ids = {name: found[name] for name in ("capture_id", "snapshot_id") if found.get(name)}
+        artifacts = [
+            each | {"capture_id": captures[serial, each["terminal_url"]]["capture_id"]}
+            for each in details.get("artifacts", [])
+            if (serial, each["terminal_url"]) in captures
+        ]
         settled = {
             "title": told["title"] or found.get("title"),
             "captured_at": datetime.fromisoformat(told["captured_at"]),
-            "details": details | ids,
+            "details": details | ids | ({"artifacts": artifacts} if artifacts else {}),
         }
         owned = {"run_id": config["run_id"], "owner": config["owner"], "visibility": visibility}
         new.append(Entry(**(told | settled | owned), warc_serial=serial))

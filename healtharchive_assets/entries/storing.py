@@ -12,7 +12,7 @@ from resources.warc.writer import Exchange, Original, WarcFile, payload_digest, 
 
 _HELD = """
 SELECT url, capture_timestamp FROM captures
-WHERE payload_digest = ? AND record_type = 'response' ORDER BY capture_id LIMIT 1
+WHERE payload_digest = ? AND record_type = ? ORDER BY capture_id LIMIT 1
 """
 
 
@@ -42,19 +42,28 @@ class Store:
         finally:
             warc.close()
 
-    def write(self, warc: WarcFile, exchange: Exchange) -> None:
+    def write(self, warc: WarcFile, exchange: Exchange, rendered: str | None = None) -> None:
         with exchange.body:
             digest = payload_digest(exchange.body)
             original = self._original(digest) if exchange.size and exchange.status == 200 else None
-            warc.write_exchange(exchange, digest, original)
+            warc.write_exchange(exchange, digest, original, rendered)
         self.written.setdefault(
             digest, original or Original(exchange.url, warc_date(exchange.started_at))
         )
 
+    def write_made(self, warc: WarcFile, media_type: str, body: IO[bytes]) -> str:
+        """A file that no server sent whole, such as a joined stream. Returns the URI that it has."""
+        with body:
+            digest = payload_digest(body)
+            uri = f"urn:{digest}"
+            warc.write_resource(uri, media_type, body, digest, self._held(digest, "resource"))
+        return uri
+
     def _original(self, digest: str) -> Original | None:
-        if digest in self.written:
-            return self.written[digest]
-        rows = self.archive.lake.current().rows(_HELD, [digest])
+        return self.written.get(digest) or self._held(digest, "response")
+
+    def _held(self, digest: str, record_type: str) -> Original | None:
+        rows = self.archive.lake.current().rows(_HELD, [digest, record_type])
         return next(
             (Original(row["url"], warc_date(row["capture_timestamp"])) for row in rows), None
         )

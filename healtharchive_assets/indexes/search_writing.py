@@ -86,7 +86,7 @@ class _Versions:
         query = Query.term_set_query(SCHEMA, "version", keys)
         found = [address for _, address in self._searcher.search(query, len(keys), False).hits]
         held = (self._searcher.fast_field_values(name, found) for name in ("version", "id"))
-        return dict(zip(*held, strict=True))  # type: ignore[arg-type]
+        return dict(zip(*held, strict=True))
 
 
 def _key(description: list[str]) -> int:

@@ -88,7 +88,11 @@ def _read_apart(
     archive: Archive, source: Source, look: Look, pages: set[str], work: Path
 ) -> Generation:
     """In an archive of their own, so that nothing enters the real one unless it is new."""
-    apart = {"archive_root": work / "trial", "database_url": None, "replicas": []}
+    apart: dict[str, object] = {
+        "archive_root": work / "trial",
+        "database_url": None,
+        "replicas": [],
+    }
     trial = Archive(archive.settings.model_copy(update=apart))
     if archive.sources_path.exists():
         trial.sources_path.write_bytes(archive.sources_path.read_bytes())

@@ -43,6 +43,8 @@ class Listing:
     title: str | None
     files: list[RemoteFile]
     bundle_url: str | None = None
+    # The platform makes no bundle of more than this.
+    max_bundle_bytes: int | None = None
 
 
 def safe_path(name: str) -> str:

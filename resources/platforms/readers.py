@@ -7,11 +7,14 @@ from typing import Any
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from resources.ledger.database import now
-from resources.platforms.model import CaptureError, Client, Listing, RemoteFile, checksum
+from resources.platforms.model import CaptureError, Client, Listing, RemoteFile, checksum, safe_path
 from resources.web import urls
 
 _PAGE_SIZE = 100
 _FIGSHARE_PAUSE_SECONDS = 1
+_ZENODO_BUNDLE_BYTES = 300 * 10**6
+# Zenodo numbers its records. Other InvenioRDM repositories give them ids such as abcde-fg123.
+INVENIO_ID = r"(?:[a-z0-9]{5}-[a-z0-9]{5}|\d+)"
 _ARCHIVE_ORG_OWN_FILES = (
     *(
         "_meta.xml",
@@ -33,9 +36,9 @@ def _match(pattern: str, url: str, what: str) -> re.Match[str]:
 
 
 async def ckan(client: Client, url: str) -> Listing:
-    found = _match(r"(.*?)(?:/(?:en|fr))?/dataset/([\w-]+)", url, "a whole data set")
-    api = f"{urls.origin_of(url)}{found[1]}/api/3/action/package_show?id={found[2]}"
-    reply = await client.json(api)
+    found = _match(r"(.*?)(?:/(?:en|fr))?/(?:dataset|info)/([\w-]+)", url, "a whole data set")
+    portal = urls.origin_of(url) + found[1]
+    reply = await client.json(f"{portal}/api/3/action/package_show?id={found[2]}")
     if not reply["success"]:
         missing = "Not Found" in str(reply.get("error"))
         raise CaptureError(
@@ -46,16 +49,19 @@ async def ckan(client: Client, url: str) -> Listing:
         raise CaptureError("platform-404", f"the data set is {package['state']}")
     if package.get("private"):
         raise CaptureError("platform-restricted", "the data set is private")
-    # Its names are labels, its sizes are estimates and its hashes are free text.
-    files = [
-        RemoteFile(
-            f"{item['id']}/{unquote(urlsplit(target).path).rpartition('/')[2] or 'index'}", target
-        )
-        for item in package["resources"]
-        if item.get("url") and (target := urls.normalise(item["url"], url) or item["url"])
-    ]
+    files = [_ckan_file(portal, url, item) for item in package["resources"]]
     title = (package.get("title_translated") or {}).get("en") or package.get("title")
     return Listing(package["id"], package.get("metadata_modified"), title, files)
+
+
+def _ckan_file(portal: str, landing_url: str, item: dict[str, Any]) -> RemoteFile:
+    """Its name is a label, its size is an estimate, and its hash and even its URL are free text."""
+    typed = (item.get("url") or "").strip()
+    if typed in ("", "_datastore_only_resource") and item.get("datastore_active"):
+        return RemoteFile(f"{item['id']}/table.csv", f"{portal}/datastore/dump/{item['id']}")
+    target = urls.normalise(typed, landing_url) if typed else None
+    name = unquote(urlsplit(target).path).rpartition("/")[2] if target else ""
+    return RemoteFile(f"{item['id']}/{name or 'index'}", target or typed)
 
 
 async def dataverse(client: Client, url: str) -> Listing:
@@ -106,25 +112,38 @@ def _dataverse_file(origin: str, item: dict[str, Any]) -> RemoteFile:
 
 
 async def zenodo(client: Client, url: str) -> Listing:
-    found = _match(r"/records?/(\d+)", url, "a whole record")
-    record = await client.json(f"{urls.origin_of(url)}/api/records/{found[1]}")
-    described = record["metadata"]
-    if (access := described.get("access_right", "open")) != "open":
-        until = f" until {described['embargo_date']}" if described.get("embargo_date") else ""
-        raise CaptureError("platform-restricted", f"the record is {access}{until}")
+    """And any other InvenioRDM repository."""
+    found = _match(f"/records?/({INVENIO_ID})", url, "a whole record")
+    records = f"{urls.origin_of(url)}/api/records"
+    record = await client.json(f"{records}/{found[1]}")
+    described, access, listed = record["metadata"], record.get("access") or {}, record["files"]
+    right = described.get("access_right") or access.get("files", "public")
+    if right not in ("open", "public"):
+        until = described.get("embargo_date") or (access.get("embargo") or {}).get("until")
+        detail = f"the record is {right}" + (f" until {until}" if until else "")
+        raise CaptureError("platform-restricted", detail)
+    # A list is Zenodo's own older form.
+    is_zenodo = isinstance(listed, list)
     files = [
         RemoteFile(
             item["key"],
-            item["links"]["self"],
+            item["links"]["self"]
+            if is_zenodo
+            else f"{records}/{record['id']}/files/{quote(item['key'])}/content",
             item["size"],
-            checksum(*item["checksum"].split(":", 1)),
+            checksum(*(item.get("checksum") or ":").split(":", 1)),
         )
-        for item in record["files"]
+        for item in (listed if is_zenodo else listed.get("entries", {}).values())
     ]
     # The series is the identity, and each version has an id of its own.
-    series = str(record.get("conceptrecid") or record["id"])
+    series = record.get("conceptrecid") or record.get("parent", {}).get("id") or record["id"]
     return Listing(
-        series, str(record["id"]), described.get("title"), files, record["links"].get("archive")
+        str(series),
+        str(record["id"]),
+        described.get("title"),
+        files,
+        record["links"].get("archive"),
+        _ZENODO_BUNDLE_BYTES if is_zenodo else None,
     )
 
 
@@ -162,6 +181,9 @@ async def figshare(client: Client, url: str) -> Listing:
         )
         for item in listed
     ]
+    folders = article.get("folder_structure") or {}
+    for file, item in zip(files, listed, strict=True):
+        file.path = safe_path(f"{folders.get(str(item.get('id')), '')}/{file.path}")
     bundle = f"{urls.origin_of(url)}/ndownloader/articles/{found[1]}/versions/{version}"
     return Listing(found[1], str(version), article.get("title"), files, bundle)
 

@@ -4,15 +4,19 @@ import re
 
 from resources.errors import UserError
 from resources.platforms.model import CaptureError, Client, Listing
-from resources.platforms.readers import READERS
+from resources.platforms.posts import X
+from resources.platforms.readers import INVENIO_ID, READERS
 from resources.web import urls
 from resources.web.fetching import FetchError
 
 # A platform's own hosts, and the paths on them that name a record.
 _KNOWN = {
-    "ckan": (r"open\.canada\.ca|ouvert\.canada\.ca", r"/dataset/."),
+    "ckan": (
+        r"open\.canada\.ca|ouvert\.canada\.ca",
+        r"/(dataset|data/(en|fr)/info)/(?!.*/download(/|$)).",
+    ),
     "dataverse": (r".*", r"[?&]persistentId=(doi|hdl)(:|%3A)"),
-    "zenodo": (r"(www\.|sandbox\.)?zenodo\.org", r"/records?/\d"),
+    "zenodo": (r"(www\.|sandbox\.)?zenodo\.org", f"/records?/{INVENIO_ID}"),
     "figshare": (r"(.+\.)?figshare\.com", r"/(articles|collections)/."),
     "archiveorg": (r"(www\.)?archive\.org", r"/(details/.|download/[^/]+/?$)"),
 }
@@ -21,13 +25,13 @@ _SELF_HOSTED = ("ckan", "zenodo")
 
 
 def declared_platforms(pairs: list[str]) -> dict[str, str]:
-    found = {}
+    found, names = {}, [*READERS, X]
     for pair in pairs:
         name, _, origin = pair.partition("=")
-        if name not in READERS or not (url := urls.normalise(origin)):
+        if name not in names or not (url := urls.normalise(origin)):
             raise UserError(
                 f"HEALTHARCHIVE_PLATFORM_ORIGINS has {pair!r}. Write NAME=URL, with a name from "
-                f"{', '.join(READERS)}."
+                f"{', '.join(names)}."
             )
         found[urls.origin_of(url)] = name
     return found
@@ -45,8 +49,10 @@ async def list_dataset(
             continue
         try:
             return name, await READERS[name](client, url)
-        except (CaptureError, FetchError):
-            if certain:
+        except (CaptureError, FetchError) as error:
+            # A reply that reads as a closed record shows that the host runs the platform.
+            is_closed = isinstance(error, CaptureError) and error.status == "platform-restricted"
+            if certain or (is_closed and client.replies):
                 raise
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             if certain:

@@ -10,8 +10,9 @@ from resources.errors import UserError
 from resources.platforms.model import CaptureError
 from resources.settings import Settings
 
-_ATTEMPTS = 6
-_SLOW_DOWN_SECONDS = 2
+_ATTEMPTS = 10
+_SLOW_DOWN_SECONDS = 30
+_RECONNECT_SECONDS = 1
 
 
 def require_keys(settings: Settings) -> None:
@@ -46,6 +47,7 @@ def upload(
         "Content-MD5": md5,
         "x-archive-auto-make-bucket": "1",
         "x-archive-queue-derive": "0",
+        "x-archive-size-hint": str(size),
         "x-archive-meta-mediatype": "data",
         **{
             f"x-archive-meta-{name}": f"uri({quote(value, safe='')})"
@@ -57,15 +59,16 @@ def upload(
             data = _Body(body, size) if size else b""
             reply = requests.put(url, data, headers=headers, allow_redirects=False, timeout=120)
         except requests.RequestException as error:
-            raise CaptureError("upload-failed", f"archive.org cannot be reached: {error}") from None
+            fault = f"archive.org cannot be reached: {error}"
+            time.sleep(_RECONNECT_SECONDS * attempt)
+            continue
+        fault = f"archive.org answers HTTP {reply.status_code}: {reply.text[:200]}"
         if reply.status_code == 200:
             return f"https://archive.org/download/{item}/{quote(path)}"
         if reply.status_code == 307:
             url = reply.headers["Location"]
         elif reply.status_code == 503 and "appears to be spam" not in reply.text:
-            time.sleep(_SLOW_DOWN_SECONDS * 2**attempt / 2)
+            time.sleep(_SLOW_DOWN_SECONDS)
         else:
             break
-    raise CaptureError(
-        "upload-failed", f"archive.org answers HTTP {reply.status_code}: {reply.text[:200]}"
-    )
+    raise CaptureError("upload-failed", fault)

@@ -66,7 +66,7 @@ class Passages:
         return re.sub("[\n\t]", " ", lead + text[first:last] + rest).rstrip()
 
     def matches(self, text: str, language: str) -> list[Match]:
-        found, words = set(), set(_WORD.findall(text))
+        found, words = set[Match](), set(_WORD.findall(text))
         for analyser in {sought.analyser for sought in self._sought[language]}:
             firsts = {s.run[0] for s in self._sought[language] if s.analyser == analyser}
             for word in words:

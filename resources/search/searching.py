@@ -213,7 +213,8 @@ class Search:
     ) -> list[Hit]:
         directory, columns, documents = self.directory, self.directory.columns, self.documents
         # In the pages view, a page is scored by its best capture and shown by its newest.
-        positions = scored = np.flatnonzero(wanted)
+        positions: Array = np.flatnonzero(wanted)
+        scored = positions
         if request.view == "pages":
             shown_for = np.full(len(directory), -1, np.int32)
             shown_for[directory.pages[positions]] = positions

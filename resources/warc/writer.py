@@ -144,6 +144,27 @@ class WarcFile:
             )
             self._writer.write_record(conversion)
 
+    def write_resource(
+        self, uri: str, media_type: str, content: IO[bytes], digest: str, original: Original | None
+    ) -> None:
+        if original:
+            head = StatusAndHeaders("200 OK", [("Content-Type", media_type)], protocol="HTTP/1.1")
+            record = self._writer.create_revisit_record(
+                uri, digest, original.url, original.date, head
+            )
+        else:
+            size = content.seek(0, io.SEEK_END)
+            content.seek(0)
+            record = self._writer.create_warc_record(
+                uri,
+                "resource",
+                payload=content,
+                length=size,
+                warc_content_type=media_type,
+                warc_headers_dict={"WARC-Payload-Digest": digest},
+            )
+        self._writer.write_record(record)
+
     def write_document(self, uri: str, media_type: str, content: IO[bytes]) -> None:
         size = content.seek(0, io.SEEK_END)
         content.seek(0)

@@ -76,6 +76,7 @@ class Request:
     may_cut: bool = False
     # Judges a response by its head; the body of one that it turns down is left unread.
     accepts: Callable[[Exchange], bool] | None = None
+    body: bytes = b""
 
     def wants_body(self, head: Exchange) -> bool:
         if self.method == "HEAD" or (self.accepts and not self.accepts(head)):
@@ -154,6 +155,7 @@ class Fetcher:
                 URL(url, encoded=True),
                 allow_redirects=False,
                 headers=request.headers,
+                data=request.body or None,
                 proxy=proxy,
             ) as response:
                 return await self._record(request, started_at, response)
@@ -199,6 +201,7 @@ class Fetcher:
             spooled_file(self._spool_folder),
             0,
             method=request.method,
+            request_body=request.body,
             is_unverified=not self._verify and request.url.startswith("https:"),
         )
         if not request.wants_body(exchange):

@@ -3,6 +3,7 @@ import hashlib
 import io
 import json
 import zipfile
+from types import SimpleNamespace
 from urllib.parse import parse_qs, unquote, urlsplit
 
 import pytest
@@ -11,11 +12,11 @@ from fastapi.testclient import TestClient
 from api.app import create_app
 from healtharchive_assets.entries.capturing import run_capture
 from resources.ledger import capture_runs
-from resources.platforms import readers
+from resources.platforms import readers, upload
 from resources.platforms.model import CaptureError, safe_path
 from tests.support import parts
 from tests.support.chain import column, new_archive, pairs, rows
-from tests.support.site import file, in_turn, page, redirect
+from tests.support.site import DROP, file, in_turn, page, redirect
 
 FILES = {"cases.csv": b"week,cases\n1,5\n", "notes.txt": b"Counted by hand"}
 LANDING = {
@@ -68,8 +69,8 @@ def routes(platform, url, files=FILES, **changes):
         for n, name, size, md5, _ in each
     ]
     in_figshare = [
-        {"name": name, "size": size, "computed_md5": md5, "download_url": get}
-        for _, name, size, md5, get in each
+        {"id": n, "name": name, "size": size, "computed_md5": md5, "download_url": get}
+        for n, name, size, md5, get in each
     ]
     in_zenodo = [
         {"key": name, "size": size, "checksum": f"md5:{md5}", "links": {"self": get}}
@@ -236,10 +237,12 @@ def test_a_bundle_lists_its_members(capture, site):
     )
 
 
-def test_an_upload_follows_redirects_and_waits_when_told_to(capture, site):
+def test_an_upload_follows_redirects_and_waits_when_told_to(capture, site, monkeypatch):
+    waits = []
+    monkeypatch.setattr(upload, "time", SimpleNamespace(sleep=waits.append))
     received, slow_down = (
         {},
-        in_turn(file("<Error><Code>SlowDown</Code></Error>", "text/xml", 503), None),
+        in_turn(DROP, file("<Error><Code>SlowDown</Code></Error>", "text/xml", 503), None),
     )
 
     def store(request):
@@ -249,6 +252,7 @@ def test_an_upload_follows_redirects_and_waits_when_told_to(capture, site):
             request.headers["Authorization"] == "LOW a:s"
             and request.headers["Content-MD5"] == hashlib.md5(request.body).hexdigest()
         )
+        assert request.headers["x-archive-size-hint"] == str(len(request.body))
         received[unquote(request.path).rpartition("/")[2]] = request.body
         return file("", "text/plain")
 
@@ -263,7 +267,106 @@ def test_an_upload_follows_redirects_and_waits_when_told_to(capture, site):
         and received == FILES
     )
     assert set(column(capture.archive, "SELECT strategy FROM filesets")) == {"archiveorg-fileset"}
+    assert waits == [0, 30]
     assert not rows(capture.archive, "FROM captures WHERE url LIKE '%/get/%'")
+
+
+def manifest(capture):
+    return pairs(capture.archive, "SELECT path, status FROM filesets")
+
+
+@pytest.mark.parametrize(
+    ("platform", "path", "reply", "status"),
+    [
+        ("figshare", "/get/notes.txt", file("", "text/html", 202), "blocked-wall"),
+        (
+            "dataverse",
+            "/api/access/datafile/1",
+            as_json(
+                {
+                    "message": "You may not download this file without the required Guestbook response"
+                },
+                400,
+            ),
+            "platform-restricted",
+        ),
+    ],
+)
+def test_a_file_that_is_held_back_is_no_success(capture, site, platform, path, reply, status):
+    site.routes = routes(platform, site.url) | {path: reply}
+    assert capture(platform)["status"] == status
+    assert manifest(capture) == {"cases.csv": "success", "notes.txt": status}
+
+
+@pytest.mark.parametrize("platform", LANDING)
+def test_a_doi_leads_to_the_same_data_set(capture, site, platform):
+    site.routes = routes(platform, site.url) | {"/10.5/X": redirect(LANDING[platform], 302)}
+    assert capture(platform, "/10.5/X")["status"] == "success"
+    capture(platform)
+    first, second = TestClient(create_app(capture.archive)).get("/api/entries").json()["items"]
+    assert first["identity"] == second["identity"] and len(second["children"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("access", "status"), [("public", "success"), ("restricted", "platform-restricted")]
+)
+def test_an_institutions_invenio_record(capture, site, access, status):
+    listed = {
+        name: {"key": name, "size": len(body), "checksum": f"md5:{hashlib.md5(body).hexdigest()}"}
+        for name, body in FILES.items()
+    }
+    record = {
+        "id": "abcde-fg123",
+        "parent": {"id": "zzzzz-00000"},
+        "access": {"files": access},
+        "metadata": {"title": "Cases"},
+        "links": {},
+        "files": {"entries": listed},
+    }
+    site.routes = {
+        "/records/abcde-fg123": page("Landing"),
+        "/api/records/abcde-fg123": as_json(record),
+    }
+    site.routes |= {
+        f"/api/records/abcde-fg123/files/{name}/content": file(body, "text/csv")
+        for name, body in FILES.items()
+    }
+    # The host is declared as another platform, so this one has to be recognised.
+    assert capture("figshare", "/records/abcde-fg123")["status"] == status
+    assert manifest(capture) == (dict.fromkeys(FILES, "success") if access == "public" else {})
+
+
+def test_ckan_resources_as_people_enter_them(capture, site):
+    resources = [
+        {"id": "a", "url": "http://[see notes]/"},
+        {"id": "b", "url": ""},
+        {"id": "c", "url": None, "datastore_active": True},
+        {"id": "d", "url": "/get/cases.csv"},
+    ]
+    download = "/data/dataset/abc-1/resource/d/download/cases.csv"
+    site.routes = routes("ckan", site.url, resources=resources)
+    site.routes |= dict.fromkeys(["/data/datastore/dump/c", download], file("a,b\n", "text/csv"))
+    assert capture("ckan", "/data/en/info/abc-1")["status"] == "invalid-url"
+    assert manifest(capture) == {
+        "a/index": "invalid-url",
+        "b/index": "invalid-url",
+        "c/table.csv": "success",
+        "d/cases.csv": "success",
+    }
+    assert capture("ckan", download)["status"] == "success"
+
+
+def test_figshare_keeps_its_folders(capture, site):
+    site.routes = routes("figshare", site.url, folder_structure={"0": "data/2026"})
+    capture("figshare")
+    assert manifest(capture) == {"data/2026/cases.csv": "success", "notes.txt": "success"}
+
+
+def test_a_bundle_that_zenodo_would_not_make_is_refused(capture, site, monkeypatch):
+    monkeypatch.setattr(readers, "_ZENODO_BUNDLE_BYTES", 20)
+    site.routes = routes("zenodo", site.url)
+    item = capture("zenodo", options={"bundle": True})
+    assert item["status"] == "too-large-size" and "without --bundle" in item["detail"]
 
 
 class Recorded:
