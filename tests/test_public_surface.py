@@ -24,7 +24,7 @@ SETTINGS = [PREFIX + name.upper() for name in Settings.model_fields]
 def commands(group=None, prefix=""):
     for name, command in (group or typer.main.get_command(app)).commands.items():
         if hasattr(command, "commands"):
-            yield from commands(command, f"{name} ")
+            yield from commands(command, f"{prefix}{name} ")
         else:
             yield prefix + name, command
 
@@ -74,6 +74,16 @@ def test_everything_public_is_documented(archive):
         for view, schema in SCHEMAS.items()
         for name in [view, *schema.names]
         if f"`{name}`" not in DOCS["data-dictionary"]
+    ] == []
+
+
+def test_every_parameter_of_the_api_is_described(archive):
+    assert [
+        (path, parameter["name"])
+        for path, methods in create_app(archive).openapi()["paths"].items()
+        for operation in methods.values()
+        for parameter in operation.get("parameters", [])
+        if not parameter.get("description")
     ] == []
 
 

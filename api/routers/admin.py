@@ -33,8 +33,9 @@ from resources.catalogue.model import ENTRIES_SOURCE
 from resources.ledger import issue_reports, switches, users
 
 router = APIRouter(tags=["admin"])
-Word = Annotated[str | None, Query(pattern=r"^[a-z_]{1,40}$")]
-Text = Annotated[str | None, Query(max_length=4096)]
+_WORD = r"^[a-z_]{1,40}$"
+Status = Annotated[str | None, Query(pattern=_WORD, description="Only those with this status.")]
+ShardId = Annotated[int, Path(description="A shard's id.")]
 
 
 def _download(pieces: Iterator[bytes]) -> Response:
@@ -47,7 +48,7 @@ def _download(pieces: Iterator[bytes]) -> Response:
 def list_jobs(
     view: AdminView,
     source: SourceCode = None,
-    status: Word = None,
+    status: Status = None,
     limit: Limit = 50,
     offset: Offset = 0,
 ) -> Paged[JobSummarySchema]:
@@ -68,25 +69,30 @@ def job_status_counts(view: AdminView) -> JobStatusCountsSchema:
 
 
 @router.get("/api/admin/jobs/{job_id}")
-def job_detail(view: AdminView, job_id: int) -> JobDetailSchema:
+def job_detail(view: AdminView, job_id: ShardId) -> JobDetailSchema:
     return next(admin.details(view, [admin.find_shard(view, job_id)]))
 
 
 @router.get("/api/admin/jobs/{job_id}/snapshots")
 def job_snapshots(
-    view: AdminView, job_id: int, limit: Limit = 50, offset: Offset = 0
+    view: AdminView, job_id: ShardId, limit: Limit = 50, offset: Offset = 0
 ) -> list[JobSnapshotSchema]:
     return admin.snapshots_of(view, admin.find_shard(view, job_id), limit, offset)
 
 
 @router.get("/api/admin/jobs/{job_id}/metadata/{document}", response_class=Response)
-def job_metadata(view: AdminView, job_id: int, document: str) -> Response:
-    """configuration, software, statistics, log, outcomes or index."""
+def job_metadata(
+    view: AdminView,
+    job_id: ShardId,
+    document: Annotated[
+        str, Path(description="configuration, software, statistics, log, outcomes or index.")
+    ],
+) -> Response:
     return _download(read_document(view.archive, admin.find_shard(view, job_id), document))
 
 
 @router.post("/api/admin/jobs/{job_id}/accept")
-def accept_job(view: AdminView, job_id: int, acceptance: AcceptanceSchema) -> JobSummarySchema:
+def accept_job(view: AdminView, job_id: ShardId, acceptance: AcceptanceSchema) -> JobSummarySchema:
     """Accepts a shard with its gap. A sensor then makes the report again."""
     shard = admin.find_shard(view, job_id)
     if shard.source == ENTRIES_SOURCE:
@@ -102,8 +108,8 @@ def list_admin_editions(view: AdminView) -> list[AdminEditionSchema]:
 @router.get("/api/admin/reports")
 def list_reports(
     view: AdminView,
-    status: Word = None,
-    category: Word = None,
+    status: Status = None,
+    category: Annotated[str | None, Query(pattern=_WORD, description="Only this category.")] = None,
     limit: Limit = 50,
     offset: Offset = 0,
 ) -> Paged[IssueReportSummarySchema]:
@@ -120,7 +126,8 @@ def list_reports(
 
 @router.get("/api/admin/reports/{report_id}")
 def report_detail(
-    view: AdminView, report_id: Annotated[int, Path(ge=0, le=MAX_ID)]
+    view: AdminView,
+    report_id: Annotated[int, Path(ge=0, le=MAX_ID, description="A visitor's report.")],
 ) -> IssueReportDetailSchema:
     row = issue_reports.get(view.archive.ledger, report_id)
     return IssueReportDetailSchema(**row, updated_at=row["created_at"])
@@ -138,7 +145,10 @@ def preservation(view: AdminView) -> PreservationSchema:
 
 
 @router.get("/api/admin/file", response_class=Response)
-def get_file(view: AdminView, name: Annotated[str, Query(max_length=4096)]) -> Response:
+def get_file(
+    view: AdminView,
+    name: Annotated[str, Query(max_length=4096, description="A sealed file's path or name.")],
+) -> Response:
     return _download(
         access.file_pieces(
             view.archive, access.find_file(view.archive, admin.visible_shards(view), name)
@@ -149,10 +159,18 @@ def get_file(view: AdminView, name: Annotated[str, Query(max_length=4096)]) -> R
 @router.get("/api/admin/record", response_class=Response)
 def get_record(
     view: AdminView,
-    file: Text = None,
-    offset: Annotated[int | None, Query(ge=0, le=MAX_ID)] = None,
-    url: Text = None,
-    time: Text = None,
+    file: Annotated[
+        str | None, Query(max_length=4096, description="A WARC's path or name.")
+    ] = None,
+    offset: Annotated[
+        int | None, Query(ge=0, le=MAX_ID, description="Where in it the record starts.")
+    ] = None,
+    url: Annotated[
+        str | None, Query(max_length=4096, description="The URL that was captured.")
+    ] = None,
+    time: Annotated[
+        str | None, Query(max_length=4096, description="Take the capture nearest this time.")
+    ] = None,
 ) -> Response:
     """One WARC record, by file and offset or by URL and time."""
     return _download(

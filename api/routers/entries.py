@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
 from api.access import SESSION_LIFE, ContentView, IndexView, Token, rate_limit, sign_in
 from api.queries import entries
@@ -24,6 +24,7 @@ from resources.ledger import users
 from resources.ledger.database import now
 
 router = APIRouter(prefix="/api", tags=["entries"])
+EntryId = Annotated[str, Path(description="An entry's id, as a capture or the list gives it.")]
 
 
 @router.post(
@@ -37,14 +38,19 @@ def request_capture(view: IndexView, asked: CaptureRequestSchema) -> CaptureRunS
 
 
 @router.get("/captures/{run_id}")
-def capture_run(view: IndexView, run_id: str) -> CaptureRunSchema:
+def capture_run(
+    view: IndexView,
+    run_id: Annotated[str, Path(description="The id that asking for the capture gave.")],
+) -> CaptureRunSchema:
     return entries.capture_run(view, run_id)
 
 
 @router.get("/entries")
 def list_entries(
     view: IndexView,
-    topic: Annotated[str | None, Query(max_length=300)] = None,
+    topic: Annotated[
+        str | None, Query(max_length=300, description="Only under this topic, such as `/measles`.")
+    ] = None,
     limit: Limit = 50,
     offset: Offset = 0,
 ) -> Paged[EntrySchema]:
@@ -54,22 +60,29 @@ def list_entries(
 
 
 @router.get("/entries/{entry_id}")
-def entry_detail(view: ContentView, entry_id: str) -> EntryDetailSchema:
+def entry_detail(view: ContentView, entry_id: EntryId) -> EntryDetailSchema:
     return entries.detail(view, entry_id)
 
 
 @router.patch("/entries/{entry_id}")
-def update_entry(view: ContentView, entry_id: str, wanted: EntryUpdateSchema) -> EntryDetailSchema:
+def update_entry(
+    view: ContentView, entry_id: EntryId, wanted: EntryUpdateSchema
+) -> EntryDetailSchema:
     return entries.update(view, entry_id, wanted)
 
 
 @router.get("/entries/{entry_id}/content", response_class=Response)
-def entry_content(view: ContentView, entry_id: str, wanted: Range = None) -> Response:
+def entry_content(view: ContentView, entry_id: EntryId, wanted: Range = None) -> Response:
     return serving.download(view, *entries.stored_file(view, entry_id), wanted)
 
 
 @router.get("/entries/{entry_id}/artifacts/{number}", response_class=Response)
-def entry_artifact(view: ContentView, entry_id: str, number: int, wanted: Range = None) -> Response:
+def entry_artifact(
+    view: ContentView,
+    entry_id: EntryId,
+    number: Annotated[int, Path(description="Its place in `artifacts`, from 0.")],
+    wanted: Range = None,
+) -> Response:
     """One file of a video or a post."""
     return serving.download(view, *entries.stored_file(view, entry_id, number), wanted)
 

@@ -39,8 +39,11 @@ class Packaging:
 async def _packaging(
     view: IndexView,
     request: Request,
-    kind: Annotated[str, Query(alias="format", pattern="(?i)^(jsonl|ndjson|csv)$")] = "jsonl",
-    compressed: bool = True,
+    kind: Annotated[
+        str,
+        Query(alias="format", pattern="(?i)^(jsonl|ndjson|csv)$", description="`jsonl` or `csv`."),
+    ] = "jsonl",
+    compressed: Annotated[bool, Query(description="Send it gzipped.")] = True,
 ) -> Packaging:
     untracked = request.url.path.endswith("changes") and not view.settings.change_tracking_enabled
     if untracked or not view.settings.exports_enabled:
@@ -51,8 +54,12 @@ async def _packaging(
 async def _selection(
     days: Days,
     source: SourceCode = None,
-    after_id: Annotated[int, Query(alias="afterId", ge=0)] = 0,
-    limit: Annotated[int, Query(ge=1, le=MAX_LIMIT)] = DEFAULT_LIMIT,
+    after_id: Annotated[
+        int, Query(alias="afterId", ge=0, description="The last id of the rows that you have.")
+    ] = 0,
+    limit: Annotated[
+        int, Query(ge=1, le=MAX_LIMIT, description="The most rows to give.")
+    ] = DEFAULT_LIMIT,
 ) -> Selection:
     return Selection(source, days.first, days.last, min(after_id, MAX_ID), limit)
 

@@ -81,7 +81,9 @@ def replay(
     ],
     posted: Annotated[str | None, Depends(_request_key)],
     wanted: Range = None,
-    accept_datetime: Annotated[str | None, Header()] = None,
+    accept_datetime: Annotated[
+        str | None, Header(description="The moment that a TimeGate should come nearest to.")
+    ] = None,
 ) -> Response:
     """The nearest capture, rewritten or as it was; a Memento TimeMap; or a TimeGate."""
     view, collection, asked = opened.view, opened.collection, address_of(request)
@@ -125,27 +127,72 @@ def _wanted_time(accept_datetime: str | None) -> datetime:
 @router.get("/api/cdx", response_class=PlainTextResponse)
 def query_cdx(
     view: IndexView,
-    url: Annotated[str, Query(min_length=1, max_length=4096)],
+    url: Annotated[
+        str,
+        Query(min_length=1, max_length=4096, description="It may begin with `*.` or end with `*`."),
+    ],
     match_type: Annotated[
-        Literal["exact", "prefix", "host", "domain"] | None, Query(alias="matchType")
+        Literal["exact", "prefix", "host", "domain"] | None,
+        Query(alias="matchType", description="How much of a URL must match."),
     ] = None,
-    first: Annotated[str | None, Query(alias="from", pattern="^[0-9]{1,14}$")] = None,
-    last: Annotated[str | None, Query(alias="to", pattern="^[0-9]{1,14}$")] = None,
-    closest: Annotated[str | None, Query(pattern="^[0-9]{4,14}$")] = None,
-    sort: Literal["reverse", "closest"] | None = None,
-    reverse: bool = False,
-    filters: Annotated[list[str] | None, Query(alias="filter", max_length=20)] = None,
-    collapse: Annotated[int | None, Query(alias="collapseTime", ge=1, le=14)] = None,
-    output: Literal["cdxj", "json", "text", "link"] = "cdxj",
-    fields: str | None = None,
-    fl: str | None = None,
-    limit: Annotated[int, Query(ge=1, le=cdx.MAX_ROWS)] = cdx.MAX_ROWS,
-    page: Annotated[int | None, Query(ge=0, le=10**6)] = None,
+    first: Annotated[
+        str | None,
+        Query(
+            alias="from",
+            pattern="^[0-9]{1,14}$",
+            description="The earliest timestamp, or its start.",
+        ),
+    ] = None,
+    last: Annotated[
+        str | None,
+        Query(
+            alias="to", pattern="^[0-9]{1,14}$", description="The latest timestamp, or its start."
+        ),
+    ] = None,
+    closest: Annotated[
+        str | None,
+        Query(pattern="^[0-9]{4,14}$", description="Order by distance from this timestamp."),
+    ] = None,
+    sort: Annotated[
+        Literal["reverse", "closest"] | None,
+        Query(description="Another order than by URL and time."),
+    ] = None,
+    reverse: Annotated[bool, Query(description="The same as `sort=reverse`.")] = False,
+    filters: Annotated[
+        list[str] | None,
+        Query(alias="filter", max_length=20, description="Such as `=status:200` or `!mime:image`."),
+    ] = None,
+    collapse: Annotated[
+        int | None,
+        Query(
+            alias="collapseTime",
+            ge=1,
+            le=14,
+            description="One capture for each timestamp of this many digits.",
+        ),
+    ] = None,
+    output: Annotated[
+        Literal["cdxj", "json", "text", "link"], Query(description="The form of each line.")
+    ] = "cdxj",
+    fields: Annotated[
+        str | None, Query(description="The fields to give, with commas between.")
+    ] = None,
+    fl: Annotated[str | None, Query(description="The same as `fields`.")] = None,
+    limit: Annotated[
+        int, Query(ge=1, le=cdx.MAX_ROWS, description="The most lines to give.")
+    ] = cdx.MAX_ROWS,
+    page: Annotated[
+        int | None, Query(ge=0, le=10**6, description="The page of lines, from 0.")
+    ] = None,
     page_size: Annotated[
         int, Query(alias="pageSize", ge=1, le=30, description="In blocks of 3,000 lines.")
     ] = 10,
-    show_pages: Annotated[bool, Query(alias="showNumPages")] = False,
-    job_id: Annotated[int | None, Query(alias="jobId", ge=1)] = None,
+    show_pages: Annotated[
+        bool, Query(alias="showNumPages", description="Give only the number of pages.")
+    ] = False,
+    job_id: Annotated[
+        int | None, Query(alias="jobId", ge=1, description="Only the edition with this id.")
+    ] = None,
 ) -> Response:
     """Captures by URL, with pywb's parameters."""
     collection = lookup.edition_collection(view, job_id) if job_id else Collection("all")

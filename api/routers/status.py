@@ -1,8 +1,9 @@
 """Health, totals, usage and visitors' reports."""
 
 from contextlib import suppress
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from sqlalchemy.exc import SQLAlchemyError
 
 from api.access import IndexView, Token, make_view, rate_limit, service_of
@@ -22,7 +23,10 @@ router = APIRouter(prefix="/api", tags=["status"])
 @router.head("/health", include_in_schema=False)
 @router.get("/health")
 def health(
-    request: Request, response: Response, token: Token, details: bool = False
+    request: Request,
+    response: Response,
+    token: Token,
+    details: Annotated[bool, Query(description="Also count shards and snapshots.")] = False,
 ) -> HealthSchema:
     try:
         upkeep = service_of(request).upkeep.checks()

@@ -35,7 +35,7 @@ def add_user(
 
     with backed_up_archive() as archive:
         add(archive.ledger, name, _ask_password(), role)
-    result(f"Added {name}. `healtharchive tokens create {name}` makes them an API token.")
+    result(f"Added {name}. `healtharchive access tokens create {name}` makes them an API token.")
 
 
 @users.command("list")
@@ -86,7 +86,9 @@ def list_tokens() -> None:
 
 @tokens.command("revoke")
 def revoke_token(
-    token_id: Annotated[str, typer.Argument(metavar="ID", help="As `tokens list` shows it.")],
+    token_id: Annotated[
+        str, typer.Argument(metavar="ID", help="As `access tokens list` shows it.")
+    ],
 ) -> None:
     """Revoke a token at once."""
     from resources.ledger import users as accounts

@@ -12,11 +12,10 @@ if TYPE_CHECKING:
     from resources.ledger.shards import Shard
 
 commands = typer.Typer()
-PANEL = "Everyday"
 Year = Annotated[int | None, typer.Option(help="The edition's year. Default: this year.")]
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def archive(
     url: Annotated[
         str, typer.Argument(help="Where to start. A new source is scoped to its folder.")
@@ -56,7 +55,7 @@ def archive(
     summaries.suggest_next_step()
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def probe(
     target: Annotated[
         str, typer.Argument(metavar="SOURCE_OR_URL", help="A source's code, or a URL.")
@@ -78,7 +77,7 @@ def probe(
         raise UserError("No backend fetched a page. Check the address, or ask the site's owner.")
 
 
-@commands.command("import", rich_help_panel=PANEL)
+@commands.command("import")
 def import_archives(
     paths: Annotated[list[str], typer.Argument(help="WARC, ARC or WACZ files, folders or globs.")],
     source: Annotated[
@@ -119,7 +118,7 @@ def take_in_and_index(paths: list[str], source: str, year: int | None, name: str
     summaries.suggest_next_step()
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def rebuild(
     needed: Annotated[
         bool, typer.Option("--needed", help="Only what is damaged, or made under old rules.")
@@ -138,7 +137,7 @@ def rebuild_archive(opened: "Archive", only: "list[Shard] | None" = None) -> Non
     fail_on(rebuild_all(opened) if only is None else rebuild_shards(opened, only))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def demo(
     root: Annotated[
         Path | None, typer.Option(help="Where to keep it. Default: your cache folder.")

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from resources.ledger.shards import Shard
 
 commands = typer.Typer()
-PANEL = "Operator: editions"
 AnyYear = Annotated[int | None, typer.Option("--year", help="Only this year.")]
 Key = Annotated[str, typer.Argument(metavar="SOURCE/YEAR", help="An edition, such as hc/2026.")]
 Reason = Annotated[str, typer.Option(help="Why; it goes into the report.")]
@@ -38,7 +37,7 @@ def _chosen(archive: "Archive", source: str | None, year: int | None) -> list["E
         e for e in editions.listing(archive.ledger, source, year) if e.source != ENTRIES_SOURCE
     ]
     if not found and (source or year):
-        raise UserError("No edition matches. `healtharchive editions` lists them.")
+        raise UserError("No edition matches. `healtharchive edition list` lists them.")
     return found
 
 
@@ -52,7 +51,7 @@ def _apply_decision(archive: "Archive", shard: "Shard") -> None:
             runner.run_chain(shard)
         runner.refresh()
     result(
-        f"Job {shard.id} is in {shard.edition_key}"
+        f"Shard {shard.id} is in {shard.edition_key}"
         + (f", and is {shard.decision}." if shard.decision else ".")
     )
     show_edition(archive, editions.get(archive.ledger, shard.edition_id))
@@ -65,7 +64,7 @@ def _warn_of_another_year(year: int) -> None:
     if year > now().year:
         note(
             f"Warning: {year} has not begun. The daemon starts its shards on 1 January; "
-            "`run-db-job` would crawl one now."
+            "`shard run` would crawl one now."
         )
     elif warning := other_year_warning(year):
         note(warning)
@@ -83,12 +82,12 @@ def _hand_to_daemon(archive: "Archive", opened: list["Shard"]) -> None:
     request_reload(archive)
     if not all(agenda.may_crawl(archive, shard) for shard in opened):
         result(
-            "Government sites wait for HEALTHARCHIVE_CAMPAIGNS_ENABLED=true, or for `run-db-job`."
+            "Government sites wait for HEALTHARCHIVE_CAMPAIGNS_ENABLED=true, or for `shard run`."
         )
     result("`healtharchive up` crawls the queue.")
 
 
-@commands.command("editions", rich_help_panel=PANEL)
+@commands.command("editions")
 def list_editions(source: AnySource = None) -> None:
     """List the editions, with their status."""
     from resources.campaign.overview import edition_states
@@ -109,7 +108,7 @@ def list_editions(source: AnySource = None) -> None:
     show_table(rows, "There are no editions. Make one with `healtharchive archive URL`.")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def plan_annual_shards(
     year: Annotated[int, typer.Option(help="The edition's year.")],
     source: AnySource = None,
@@ -140,7 +139,7 @@ def plan_annual_shards(
     return _hand_to_daemon(archive, opened)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def schedule_annual(
     year: Annotated[
         int | None, typer.Option(help="The edition's year. It may be left out on 1 January.")
@@ -183,7 +182,7 @@ def schedule_annual(
     return _hand_to_daemon(archive, opened)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def annual_status(
     year: Annotated[int, typer.Option(help="The edition's year.")],
     sources: Sources = None,
@@ -217,7 +216,7 @@ def annual_status(
     return None
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def annual_edition_report(
     source: AnySource = None,
     year: AnyYear = None,
@@ -240,7 +239,7 @@ def annual_edition_report(
         edition for edition in _chosen(archive, source, year) if edition_id in (None, edition.id)
     ]
     if not chosen:
-        raise UserError("No edition matches. `healtharchive editions` lists them.")
+        raise UserError("No edition matches. `healtharchive edition list` lists them.")
     with pipeline(archive) as runner:
         reports = [runner.report_on(edition) for edition in chosen]
     result(
@@ -248,7 +247,7 @@ def annual_edition_report(
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def compute_changes(
     source: AnySource = None,
     year: AnyYear = None,
@@ -292,7 +291,7 @@ def compute_changes(
     return None
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def accept_annual_shard_gap(job_id: JobId, reason: Reason) -> None:
     """Accept a shard as it is, with its gap on record."""
     from healtharchive_assets.coverage.decisions import accept_gap
@@ -301,7 +300,7 @@ def accept_annual_shard_gap(job_id: JobId, reason: Reason) -> None:
     _apply_decision(archive, accept_gap(archive, shard, reason))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def exclude_shard(job_id: JobId, reason: Reason) -> None:
     """Leave a shard out of its edition. Its WARCs and ids are kept."""
     from healtharchive_assets.coverage.decisions import exclude
@@ -310,7 +309,7 @@ def exclude_shard(job_id: JobId, reason: Reason) -> None:
     _apply_decision(archive, exclude(archive, shard, reason))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def include_shard(job_id: JobId) -> None:
     """Bring an excluded shard back."""
     from healtharchive_assets.coverage.decisions import include
@@ -319,7 +318,7 @@ def include_shard(job_id: JobId) -> None:
     _apply_decision(archive, include(archive, shard))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def reassign_shard(
     job_id: JobId,
     source: Annotated[str | None, typer.Option(help="The source to move it to.")] = None,
@@ -332,7 +331,7 @@ def reassign_shard(
     _apply_decision(archive, reassign(archive, shard, source, year))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def fill_gaps(
     key: Key,
     replay_misses: Annotated[
@@ -361,7 +360,7 @@ def fill_gaps(
     return misses.forget(archive.ledger, edition.id, wanted)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def replay_misses(key: Key) -> None:
     """List the URLs that replay was asked for and an edition lacks."""
     from resources.ledger import editions, misses
@@ -373,7 +372,7 @@ def replay_misses(key: Key) -> None:
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def salvage_annual_edition(
     year: Annotated[int, typer.Option(help="The edition's year.")],
     source: AnySource = None,
@@ -420,7 +419,7 @@ def salvage_annual_edition(
         show_edition(archive, edition)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def import_legacy_ids(
     file: Annotated[Path, typer.Argument(help="The original's snapshot export, JSONL or CSV.")],
 ) -> None:

@@ -12,10 +12,9 @@ if TYPE_CHECKING:
     from resources.upkeep.needs import Needs
 
 commands = typer.Typer()
-PANEL = "Operator: set-up"
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def check_env() -> None:
     """Check the root, disk, ledger, sources, blocklist, Docker, browser and derived data."""
     import shutil
@@ -61,7 +60,7 @@ def _describe(needs: "Needs") -> str:
     return "some editions are to be compared again" if needs else "whole"
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def check_db() -> None:
     """Check that the ledger answers."""
     from resources.ledger import shards
@@ -73,7 +72,7 @@ def check_db() -> None:
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def check_archive_tool() -> None:
     """Show which crawl backends can run here."""
     from typing import get_args
@@ -89,7 +88,7 @@ def check_archive_tool() -> None:
         result(f"{name + ':':<13}{backend.obstacle() or backend.notice or 'ready'}")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def seed_sources() -> None:
     """List the sources. The built-in ones are always there."""
     sources = open_archive().sources().values()

@@ -12,13 +12,12 @@ commands = typer.Typer()
 manage = typer.Typer(
     help="List entries, and change their visibility and topics.", no_args_is_help=True
 )
-PANEL = "Entries and access"
 Topics = Annotated[
     list[str] | None, typer.Option("--topic", help="File it under a path such as /measles.")
 ]
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def capture(
     urls: Annotated[
         list[str] | None,
@@ -83,7 +82,7 @@ def capture(
         raise UserError(f"{counts['failed']:,} failed; each one's status says why.")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def switch(
     name: Annotated[
         str | None, typer.Argument(help="public_index, public_content or public_submission.")
@@ -133,7 +132,9 @@ def list_entries(
 
 @manage.command("set")
 def set_entry(
-    entry_id: Annotated[str, typer.Argument(metavar="ID", help="As `entries list` shows it.")],
+    entry_id: Annotated[
+        str, typer.Argument(metavar="ID", help="As `access entries list` shows it.")
+    ],
     visibility: Annotated[str | None, typer.Option(help="private, unlisted or public.")] = None,
     topics: Topics = None,
 ) -> None:

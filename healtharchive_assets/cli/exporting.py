@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from healtharchive_assets.cli.archiving import PANEL
 from healtharchive_assets.cli.console import progress_bars, result
 from healtharchive_assets.cli.mended import open_mended_archive
 from resources.errors import UserError
@@ -26,7 +25,7 @@ class Kind(StrEnum):
     RELEASE = "release"
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def export(
     output: Annotated[
         Path, typer.Argument(help="A .wacz, .warc.gz or .zim file, or a folder for a data release.")
@@ -74,7 +73,7 @@ def export(
             cause = (
                 "There is no such edition" if source else "Name an edition with --source and --year"
             )
-            raise UserError(f"{cause}. `healtharchive editions` lists them.")
+            raise UserError(f"{cause}. `healtharchive edition list` lists them.")
         elif kind == Kind.RELEASE:
             count = release.export_release(archive, found[-1], output, found[:-1])
         else:

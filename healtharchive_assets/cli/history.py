@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from healtharchive_assets.cli.archiving import PANEL
 from healtharchive_assets.cli.console import note, open_archive, progress_bars, result, show_table
 from resources.errors import UserError
 from resources.text.plain_text import counted
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def history(
     url: Annotated[str, typer.Argument(help="The site. A new source is scoped to its folder.")],
     first: Annotated[int, typer.Option("--from", metavar="YEAR", help="The first edition's year.")],

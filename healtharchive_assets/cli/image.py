@@ -6,12 +6,11 @@ from typing import Annotated
 import typer
 
 from healtharchive_assets.cli.console import note, result
-from healtharchive_assets.cli.diagnosis import PANEL
 
 commands = typer.Typer()
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def build_image(
     base: Annotated[
         str | None, typer.Option(help="A Debian image with Python. Default: the official one.")

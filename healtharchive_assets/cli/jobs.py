@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from resources.ledger.shards import Shard
 
 commands = typer.Typer()
-PANEL = "Operator: jobs"
 JobId = Annotated[
     int, typer.Option("--id", "--job-id", min=1, help="The shard, as `shard list` shows it.")
 ]
@@ -31,7 +30,9 @@ def open_job(job_id: int) -> tuple["Archive", "Shard"]:
     archive = open_archive()
     shard = shards.get(archive.ledger, job_id)
     if shard.source == ENTRIES_SOURCE:
-        raise UserError(f"Job {job_id} holds entries. Use `healtharchive entries` for those.")
+        raise UserError(
+            f"Shard {job_id} holds entries. Use `healtharchive access entries` for those."
+        )
     return archive, shard
 
 
@@ -58,7 +59,7 @@ def shard_name(typed: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", typed.lower()).strip("-")[:50] or "job"
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def create_job(source: Source, year: Year = None) -> None:
     """Queue one crawl of a whole source."""
     from healtharchive_assets.crawl import opening
@@ -80,10 +81,10 @@ def create_job(source: Source, year: Year = None) -> None:
         if agenda.may_crawl(archive, shard)
         else "it waits until you do"
     )
-    result(f"Run it with `healtharchive run-db-job --id {shard.id}`; {waiting}.")
+    result(f"Run it with `healtharchive shard run --id {shard.id}`; {waiting}.")
 
 
-@commands.command(rich_help_panel=PANEL, context_settings={"allow_extra_args": True})
+@commands.command(context_settings={"allow_extra_args": True})
 def run_job(
     context: typer.Context,
     name: Annotated[str, typer.Option(help="The shard's name.")],
@@ -106,7 +107,7 @@ def run_job(
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def run_db_job(
     job_id: JobId, no_index: Annotated[bool, typer.Option("--no-index", help="Only crawl.")] = False
 ) -> None:
@@ -115,23 +116,23 @@ def run_db_job(
     run_and_show(archive, [shard], not no_index)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def index_job(job_id: JobId) -> None:
     """Index a shard that has finished crawling."""
     archive, shard = open_job(job_id)
     if not shard.has_output:
         raise UserError(
-            f"Job {job_id} has not been crawled. Run `healtharchive run-db-job --id {job_id}`."
+            f"Shard {job_id} has not been crawled. Run `healtharchive shard run --id {job_id}`."
         )
     run_and_show(archive, [shard])
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def reconcile_completed_indexing(
     source: AnySource = None,
-    limit: Annotated[int | None, typer.Option(min=1, help="Jobs at most.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="Shards at most.")] = None,
 ) -> None:
-    """Index every job that has finished crawling, and refresh stale editions."""
+    """Index every shard that has finished crawling, and refresh stale editions."""
     from healtharchive_assets.cli.runner import pipeline
     from resources.campaign import agenda
 
@@ -145,7 +146,7 @@ def reconcile_completed_indexing(
     result(f"Indexed {counted(len(due), 'job')}.")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def register_job_dir(
     source: Source,
     output_dir: Annotated[
@@ -158,7 +159,7 @@ def register_job_dir(
     take_in_and_index([output_dir], source, year, shard_name(name))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def list_jobs(
     source: AnySource = None,
     status: Annotated[list[str] | None, typer.Option(help="Only these statuses.")] = None,
@@ -185,7 +186,7 @@ def list_jobs(
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def show_job(job_id: JobId) -> None:
     """Show all that the ledger knows of a shard."""
     from dataclasses import asdict
@@ -195,7 +196,7 @@ def show_job(job_id: JobId) -> None:
         result(f"{name + ':':<17}{'' if value is None else value}")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def retry_job(job_id: JobId) -> None:
     """Mark a failed shard for another crawl, or for indexing again."""
     from resources.ledger import lifecycle
@@ -203,11 +204,11 @@ def retry_job(job_id: JobId) -> None:
     archive, shard = open_job(job_id)
     shard = lifecycle.retry(archive.ledger, shard)
     result(
-        f"Job {job_id} is {shard.status}. A daemon takes it up, or run `healtharchive run-db-job --id {job_id}`."
+        f"Shard {job_id} is {shard.status}. A daemon takes it up, or run `healtharchive shard run --id {job_id}`."
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def cleanup_job(
     job_id: JobId,
     mode: Annotated[str, typer.Option(help="Only `temp`.")] = "temp",
@@ -221,10 +222,10 @@ def cleanup_job(
     if mode != "temp":
         raise UserError(f"There is no mode {mode!r}. Use --mode temp.")
     clean_up(*open_job(job_id))
-    result(f"Job {job_id} has no scratch files left.")
+    result(f"Shard {job_id} has no scratch files left.")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def replay_index_job(
     job_id: Annotated[int, typer.Option("--id", min=1, help="An edition, or one of its shards.")],
 ) -> None:
@@ -249,7 +250,7 @@ def replay_index_job(
         result(f"Left out as excessive: {row['surt']} ({counted(row['captures'], 'capture')})")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def start_worker(
     poll_interval: Annotated[float, typer.Option(min=0.1, help="Seconds between looks.")] = 30,
     once: Annotated[bool, typer.Option("--once", help="Do what is due now, then stop.")] = False,

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from healtharchive_assets.preservation.restoring import Restored
 
 commands = typer.Typer()
-PANEL = "Preservation"
 Location = Annotated[str, typer.Argument(metavar="REPLICA", help="A folder or an fsspec URL.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Default: standard output.")]
 
@@ -34,7 +33,7 @@ def _deliver(pieces: Iterator[bytes], output: Path | None) -> None:
         file.writelines(pieces)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def verify(
     repair: Annotated[
         bool, typer.Option("--repair", help="Mend from a copy that matches its hash.")
@@ -76,7 +75,7 @@ def verify(
         raise UserError(f"{outstanding:,} need attention. {advice}")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def replicate() -> None:
     """Copy whatever the replicas lack, with a backup of the ledger."""
     from healtharchive_assets.preservation import replication
@@ -90,7 +89,7 @@ def replicate() -> None:
         raise UserError("Not every replica is complete. Mend the cause above, and run this again.")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def adopt_replica(location: Location) -> None:
     """Start afresh on a replica whose disk has been replaced."""
     from healtharchive_assets.preservation.replication import adopt
@@ -99,7 +98,7 @@ def adopt_replica(location: Location) -> None:
     replicate()
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def restore(
     location: Location,
     skip_unreadable: Annotated[
@@ -140,7 +139,7 @@ def _tell_of(restored: "Restored") -> None:
         note(f"No good copy of {path}.")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def get_file(
     name: Annotated[str, typer.Argument(help="A sealed file's name or `warc_path`.")],
     output: Output = None,
@@ -155,7 +154,7 @@ def get_file(
     )
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def get_record(
     file: Annotated[str | None, typer.Option(help="A sealed file's name or `warc_path`.")] = None,
     offset: Annotated[int | None, typer.Option(min=0, help="The record's offset in it.")] = None,
@@ -173,7 +172,7 @@ def get_record(
     _deliver(access.find_record(archive, sealed_shards(archive), file, offset, url, time), output)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def get_metadata(
     job_id: JobId,
     document: Annotated[
@@ -187,7 +186,7 @@ def get_metadata(
     _deliver(read_document(*open_job(job_id), document), output)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def batch(
     function: Annotated[
         str,

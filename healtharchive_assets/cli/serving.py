@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from healtharchive_assets.cli.archiving import PANEL
 from healtharchive_assets.cli.console import note, open_archive, show_table
 from healtharchive_assets.cli.mended import open_mended_archive
 from resources.errors import UserError
@@ -22,7 +21,7 @@ class Format(StrEnum):
     CSV = "csv"
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def up(
     host: Host = "127.0.0.1",
     port: Port = 8001,
@@ -36,7 +35,7 @@ def up(
     run_services(open_archive(), host, port, ui_port)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def serve(host: Host = "127.0.0.1", port: Port = 8001) -> None:
     """Run the API and the reading room alone."""
     import uvicorn
@@ -59,7 +58,7 @@ def serve(host: Host = "127.0.0.1", port: Port = 8001) -> None:
         uvicorn.Server(config).run([socket])
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command()
 def sql(
     query: Annotated[
         str,

@@ -26,7 +26,7 @@ def show_shard(archive: Archive, shard: Shard) -> None:
     if lines := as_lines(edition.summary or {}):
         result("\n".join([f"What changed in {edition.key}:", *lines, ""]))
     result(
-        f"Job {shard.id} ({shard.key}) is {shard.status}, with {counted(shard.indexed_pages, 'snapshot')}."
+        f"Shard {shard.id} ({shard.key}) is {shard.status}, with {counted(shard.indexed_pages, 'snapshot')}."
     )
     if ran_in := (shard.progress or {}).get("ran_in"):
         result(f"It was crawled by {shard.backend}, in {ran_in}.")
@@ -56,7 +56,7 @@ def show_edition(archive: Archive, edition: Edition) -> None:
             result(f"  Note:     {reason}")
     if status == "needs_review" and not any(c["needs_review"] for c in summary.get("caveats", [])):
         result(
-            "  Review:   `list-jobs` shows which shard; then `fill-gaps` or `accept-annual-shard-gap`"
+            "  Review:   `shard list` shows which shard; then `edition fill-gaps` or `shard accept`"
         )
     if captured := summary.get("captured"):
         result(f"  Captured: {describe_dates(captured, edition.year)}")

@@ -13,7 +13,7 @@ from resources.warc.manifest import load_manifest, save_manifest
 def accept_gap(archive: Archive, shard: Shard, reason: str) -> Shard:
     """Accept the shard as it is. One whose crawl failed is closed with what it has fetched."""
     if shard.status in ("queued", "running"):
-        raise UserError(f"Job {shard.id} is {shard.status}. Review it when its crawl has ended.")
+        raise UserError(f"Shard {shard.id} is {shard.status}. Review it when its crawl has ended.")
     decided = _decide(archive, shard, "accepted_gap", reason)
     if decided.has_output:
         return decided
@@ -29,7 +29,7 @@ def exclude(archive: Archive, shard: Shard, reason: str) -> Shard:
 def include(archive: Archive, shard: Shard) -> Shard:
     if not shard.is_excluded:
         raise UserError(
-            f"Job {shard.id} is not excluded. `healtharchive list-jobs` shows which are."
+            f"Shard {shard.id} is not excluded. `healtharchive shard list` shows which are."
         )
     return _decide(archive, shard, None, None)
 
@@ -39,11 +39,11 @@ def reassign(archive: Archive, shard: Shard, source: str | None, year: int | Non
     code, year = require_code(source or shard.source), editions.require_year(year or shard.year)
     if not shard.sealed_at:
         raise UserError(
-            f"Job {shard.id} is not sealed. Run `healtharchive run-db-job --id {shard.id}` first."
+            f"Shard {shard.id} is not sealed. Run `healtharchive shard run --id {shard.id}` first."
         )
     if (code, year) == (shard.source, shard.year):
         raise UserError(
-            f"Job {shard.id} is in {shard.edition_key} already. Give --source or --year."
+            f"Shard {shard.id} is in {shard.edition_key} already. Give --source or --year."
         )
     with claim(archive.ledger, shard.claim_name):
         manifest = load_manifest(archive.root / shard.folder)

@@ -98,7 +98,7 @@ class Examiner:
             return None
         names, left = " and ".join(row[0] for row in limits), sum(row[1] for row in limits)
         reason = f"the crawl was capped by its {names}, with {counted(left, 'known URL')} unfetched"
-        step = f"Fetch them with `healtharchive fill-gaps {self.edition.key}`"
+        step = f"Fetch them with `healtharchive edition fill-gaps {self.edition.key}`"
         if shard.kind == HISTORY:
             step = "Run `healtharchive history` again, with a higher --max-pages"
         elif _was_typed(shard):
@@ -116,7 +116,7 @@ class Examiner:
         named = ", ".join(row[0].removeprefix(TRAP) for row in rows[:_NAMED_PATTERNS])
         more = f" and {len(rows) - _NAMED_PATTERNS:,} more" if rows[_NAMED_PATTERNS:] else ""
         step = (
-            f"If it is one, run `healtharchive accept-annual-shard-gap --job-id {shard.id} "
+            f"If it is one, run `healtharchive shard accept --job-id {shard.id} "
             "--reason trap`; if not, set crawl.cut_traps = false and crawl again"
         )
         return Shortfall(
@@ -136,9 +136,9 @@ class Examiner:
             f"pages load {counted(count, 'script or data file')} that the edition lacks, such as "
             f"{url} ({counted(min(most, self.pages), 'page')}{f'; {told[0]}' if told else ''})"
         )
-        step = f"Fetch what is lacking with `healtharchive fill-gaps {self.edition.key}`"
+        step = f"Fetch what is lacking with `healtharchive edition fill-gaps {self.edition.key}`"
         if told and told[0] == ROBOTS:
-            step = f"Ask the site's owner to allow it. Then run `healtharchive fill-gaps {self.edition.key}`"
+            step = f"Ask the site's owner to allow it. Then run `healtharchive edition fill-gaps {self.edition.key}`"
         is_grave = uses > self.tolerated_share * self.pages
         return Shortfall("lacking", reason, step, needs_review=is_grave)
 
@@ -153,7 +153,7 @@ class Examiner:
             return None
         reason = f"{counted(count, 'page')} showed nothing without scripts, such as {url}"
         typed = next(filter(_was_typed, self.shards), None)
-        step = 'Set crawl.backend = "browser", and run `healtharchive fill-gaps {}`'
+        step = 'Set crawl.backend = "browser", and run `healtharchive edition fill-gaps {}`'
         step = (
             f"Crawl with a browser: `{self._again(typed)} --backend browser`"
             if typed

@@ -112,7 +112,7 @@ def require_its_time(shard: Shard) -> None:
         raise UserError(
             f"{shard.key} was not crawled in {shard.year}, and the live site is no longer that year's. "
             f"Launch `open_edition_job` for {shard.year} to take it from another archive, and run "
-            f"`healtharchive exclude-shard --id {shard.id}`."
+            f"`healtharchive shard exclude --id {shard.id}`."
         )
 
 

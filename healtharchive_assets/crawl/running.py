@@ -45,7 +45,7 @@ def crawl(
                 _run_and_record(archive, shard, held, say, report)
         shard = shards.get(archive.ledger, shard.id)
     if not shard.has_output:
-        raise UserError(f"{shard.key} is excluded. Run `healtharchive include-shard` to crawl it.")
+        raise UserError(f"{shard.key} is excluded. Run `healtharchive shard include` to crawl it.")
     return {"backend": shard.backend, "stop_reason": shard.stop_reason, **(shard.progress or {})}
 
 

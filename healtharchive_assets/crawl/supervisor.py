@@ -83,7 +83,7 @@ class Supervisor:
             raise CrawlFailedError(
                 f"The crawl of {self.shard.key} did not finish ({cause}). Check the site with "
                 f"`healtharchive probe {self.shard.source}` and read {self.job.work / LOG_FILE}, "
-                f"then run `healtharchive run-db-job --id {self.shard.id}`."
+                f"then run `healtharchive shard run --id {self.shard.id}`."
             )
 
     def _is_fill(self) -> bool:

@@ -52,14 +52,14 @@ def connect(archive: Archive, location: str) -> Replica:
     if found is None and was_marked:
         raise UnmountedError(
             f"its marker {MARKER} is gone. Mount it again or, if it is a new disk, run "
-            "`healtharchive adopt-replica` on it"
+            "`healtharchive store adopt` on it"
         )
     if found is None:
         replica.put(MARKER, io.BytesIO(marker))
     elif found != marker:
         raise UnmountedError(
             "it belongs to another archive. Run `healtharchive restore` from it or, to write "
-            "to it anyway, `healtharchive adopt-replica`"
+            "to it anyway, `healtharchive store adopt`"
         )
     if not was_marked:
         copies.record_replica(archive.ledger, replica.name, UP, is_marked=True)

@@ -73,7 +73,7 @@ def take_in(
             if year and year not in intake.years:
                 usual = intake.years.most_common(1)[0][0]
                 intake.notes.append(
-                    f"The captures are from {usual}, not {year}. If that is a slip, `reassign-shard` moves them."
+                    f"The captures are from {usual}, not {year}. If that is a slip, `shard move` moves them."
                 )
             year = year or _usual_year(intake)
             archive.ensure_source(source, {"name": source})

@@ -58,7 +58,7 @@ def seal(archive: Archive, shard: Shard) -> Manifest:
         if not shard.has_output:
             raise UserError(
                 f"{shard.key} has not finished crawling. "
-                f"Run `healtharchive run-db-job --id {shard.id}` first."
+                f"Run `healtharchive shard run --id {shard.id}` first."
             )
         # The ledger may have been swapped under a process that has long been running.
         require_own_ledger(archive.ledger, archive.root)
@@ -80,7 +80,7 @@ def clean_up(archive: Archive, shard: Shard) -> None:
     """Remove what a crash left in the work folder, once each WARC there has a good sealed copy."""
     if shard.status not in ("indexed", "index_failed") or not shard.sealed_at:
         raise UserError(
-            f"Job {shard.id} is {shard.status}, and needs its files to resume. Let it finish first."
+            f"Shard {shard.id} is {shard.status}, and needs its files to resume. Let it finish first."
         )
     folder = archive.root / shard.folder
     with claim(archive.ledger, shard.claim_name):

@@ -43,9 +43,7 @@ def _news(archive: Archive) -> Iterator[tuple[str, str, str]]:
     ledger = archive.ledger
     for shard in shards.listing(ledger, statuses=["failed", "index_failed"]):
         if shard.retry_at is None:
-            advice = (
-                f"{shard.error}\nWhen it is mended, run `healtharchive retry-job --id {shard.id}`."
-            )
+            advice = f"{shard.error}\nWhen it is mended, run `healtharchive shard retry --id {shard.id}`."
             yield (
                 f"failed {shard.id} {shard.status} {shard.error}",
                 f"{shard.key} has failed",
@@ -64,7 +62,9 @@ def _news(archive: Archive) -> Iterator[tuple[str, str, str]]:
             captured = (
                 f"{edition.summary['outcomes']['captured']:,} of {edition.summary['intended']:,}"
             )
-            command = f"healtharchive annual-edition-report --source {edition.source} --year {edition.year}"
+            command = (
+                f"healtharchive edition report --source {edition.source} --year {edition.year}"
+            )
             closing = f"{captured} URLs captured ({status}). See `{command}`."
             news = as_lines(edition.summary)
             body = "\n".join(["What changed:", *news, "", closing]) if news else closing

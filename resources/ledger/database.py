@@ -138,7 +138,7 @@ class Ledger:
             raise UserError(
                 f"{self.engine.url} is the original HealthArchive's database, and was left as it "
                 "is. Unset HEALTHARCHIVE_DATABASE_URL, or name an empty database in it; then take "
-                "the old jobs in with `healtharchive register-job-dir`."
+                "the old jobs in with `healtharchive setup import-folders`."
             )
         if taken := sorted(tables & schema.metadata.tables.keys()):
             raise UserError(

@@ -72,7 +72,9 @@ def listing(ledger: Ledger, source: str | None = None, year: int | None = None) 
 def get(ledger: Ledger, edition_id: int) -> Edition:
     for row in ledger.rows(editions.select().where(editions.c.id == edition_id)):
         return Edition(**row)
-    raise NotFoundError(f"There is no edition {edition_id}. `healtharchive editions` lists them.")
+    raise NotFoundError(
+        f"There is no edition {edition_id}. `healtharchive edition list` lists them."
+    )
 
 
 def by_key(ledger: Ledger, key: str) -> Edition:
@@ -81,7 +83,7 @@ def by_key(ledger: Ledger, key: str) -> Edition:
         listing(ledger, source, int(year)) if year.isdecimal() and len(year) == 4 else []
     ):
         return edition
-    raise NotFoundError(f"There is no edition {key}. `healtharchive editions` lists them.")
+    raise NotFoundError(f"There is no edition {key}. `healtharchive edition list` lists them.")
 
 
 def save_summary(ledger: Ledger, edition: Edition, summary: dict[str, Any]) -> None:

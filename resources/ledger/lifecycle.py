@@ -76,7 +76,7 @@ def record_failure(
 def retry(ledger: Ledger, shard: Shard) -> Shard:
     following = {"failed": "retryable", "retryable": "retryable", "index_failed": "completed"}
     if shard.status not in following:
-        raise UserError(f"Job {shard.id} is {shard.status}. Only a failed job can be retried.")
+        raise UserError(f"Shard {shard.id} is {shard.status}. Only a failed shard can be retried.")
     return _write(ledger, shard, status=following[shard.status], retry_count=0, retry_at=None)
 
 

@@ -152,7 +152,7 @@ def get(ledger: Ledger, shard_id: int) -> Shard:
         ledger.rows(_WITH_EDITION.where(shards.c.id == shard_id)) if shard_id < 2**53 else []
     ):
         return Shard(**row)
-    raise NotFoundError(f"There is no job {shard_id}. `healtharchive list-jobs` lists them.")
+    raise NotFoundError(f"There is no shard {shard_id}. `healtharchive shard list` lists them.")
 
 
 def by_key(ledger: Ledger, key: str) -> Shard:
@@ -161,4 +161,4 @@ def by_key(ledger: Ledger, key: str) -> Shard:
     query = _WITH_EDITION.where(shards.c.edition_id == edition.id, shards.c.name == name)
     for row in ledger.rows(query):
         return Shard(**row)
-    raise NotFoundError(f"There is no shard {key}. `healtharchive list-jobs` lists them.")
+    raise NotFoundError(f"There is no shard {key}. `healtharchive shard list` lists them.")

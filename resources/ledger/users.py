@@ -46,7 +46,7 @@ def add(ledger: Ledger, name: str, password: str, role: str = "user") -> User:
 def get(ledger: Ledger, name: str) -> User:
     for row in ledger.rows(_USERS.where(users.c.name == name)) if _NAME.fullmatch(name) else []:
         return User(**row)
-    raise NotFoundError(f"There is no user {name!r}. `healtharchive users list` shows them.")
+    raise NotFoundError(f"There is no user {name!r}. `healtharchive access users list` shows them.")
 
 
 def listing(ledger: Ledger) -> list[User]:
@@ -109,7 +109,7 @@ def list_tokens(ledger: Ledger) -> list[dict[str, Any]]:
 def revoke_token(ledger: Ledger, token_id: str) -> None:
     if not ledger.write(tokens.delete().where(tokens.c.id == token_id)):
         raise NotFoundError(
-            f"There is no token {token_id!r}. `healtharchive tokens list` shows them."
+            f"There is no token {token_id!r}. `healtharchive access tokens list` shows them."
         )
 
 

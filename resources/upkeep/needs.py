@@ -118,7 +118,7 @@ def require_comparable(archive: Archive, generation: Generation, edition: Editio
         part = generation.parts[name]
         if part.shard_id and part.year <= edition.year:
             raise BusyError(
-                f"Job {part.shard_id} must be read again under today's rules before {edition.key} "
+                f"Shard {part.shard_id} must be read again under today's rules before {edition.key} "
                 "is compared. Run `healtharchive rebuild --needed`, or let the daemon do it."
             )
 

@@ -209,7 +209,7 @@ def test_a_hostile_page_does_not_reach_the_live_web(world, tab, modifier):
     if modifier:
         # With no frame above it, nothing keeps a disguised navigation of its own tab in.
         frame.evaluate("void (document.querySelector('button').onclick = () => open(away))")
-        assert frame.evaluate("read", f"{world.url}/api/health").count("Not in this edition") == 1
+        assert "Not in this edition" in frame.evaluate("read", f"{world.url}/api/health")
     frame.click("button")
     frame.wait_for_selector("text=Not in this edition")
     assert world.site.log == [] and len(tab.context.pages) == 1

@@ -46,7 +46,7 @@ def test_a_mistake_gives_one_message_and_makes_nothing(root, site):
             (["archive", site.url, "--year", "26"], "cannot be an edition's year"),
             (["import", root / "absent", "--source", "a"], "does not exist"),
             (["sql", "SELECT nope"], "The query failed"),
-            (["show-job", "--id", "7"], "There is no job 7"),
+            (["show-job", "--id", "7"], "There is no shard 7"),
             (["serve", "--port", taken.getsockname()[1]], "another with --port"),
         ):
             done = run(root, *arguments, succeeds=False)
@@ -61,7 +61,8 @@ def test_a_mistake_gives_one_message_and_makes_nothing(root, site):
     )
 
 
-def test_a_read_only_root_is_refused(root, monkeypatch):
+def test_a_read_only_root_with_no_archive_is_refused(root, monkeypatch):
+    root.mkdir()
     # Root may write anywhere, so the answer has to be imposed.
     monkeypatch.setattr("resources.archive.os.access", lambda *_: False)
     with pytest.raises(UserError, match=r"read-only.*HEALTHARCHIVE_ARCHIVE_ROOT"):
@@ -159,7 +160,7 @@ def test_the_operators_commands(root, site, tmp_path):
         ("show-job --id 1001", "site/2025/site"),
     ):
         assert told in run(root, *arguments.split()).stdout, arguments
-    assert "Only a failed job" in run(root, "retry-job", "--id", 1001, succeeds=False).stderr
+    assert "Only a failed shard" in run(root, "retry-job", "--id", 1001, succeeds=False).stderr
 
 
 def test_capture_users_and_tokens(root, site, tmp_path):

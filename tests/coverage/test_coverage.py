@@ -36,7 +36,10 @@ def status(archive, key):
 
 
 def pages(*names, year=2025):
-    return [response(f"http://a.ca/{name}", page(name), date=f"{year}-01-01") for name in names]
+    return [
+        response(f"http://a.ca/{name}", page(name or "Home"), date=f"{year}-01-01")
+        for name in names
+    ]
 
 
 def test_each_intended_url_has_one_outcome_and_the_counts_add_up(archive):

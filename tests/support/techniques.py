@@ -361,9 +361,8 @@ def failures(browser, prefix, names=CASES, patience_seconds=30):
     context.on(
         "console", lambda line: line.text.startswith("case: ") and said.append(line.text[6:])
     )
-    tab = context.new_page()
     for name in names:
-        tab.goto("about:blank")
+        tab = context.new_page()
         said.clear()
         with suppress(Error):
             tab.goto(prefix + url_of(name))
@@ -378,7 +377,7 @@ def failures(browser, prefix, names=CASES, patience_seconds=30):
             tab.wait_for_timeout(25)
         if set(said) != {"true"}:
             failed[name] = next((each for each in said if each != "true"), "nothing happened")
-        for extra in context.pages[1:]:
-            extra.close()
+        for opened in context.pages:
+            opened.close()
     context.close()
     return failed
