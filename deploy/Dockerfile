@@ -25,7 +25,7 @@ COPY pyproject.toml constraints.txt deploy/wheels /tmp/
 ARG PIP_OPTIONS=""
 RUN python3 -m venv /opt/healtharchive \
     && python3 -c "import tomllib; p = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
-extras = [name for extra in ('browser', 'celery', 's3') for name in p['optional-dependencies'][extra]]; \
+extras = [name for extra in ('browser', 'celery', 'media', 's3') for name in p['optional-dependencies'][extra]]; \
 print('hatchling', *p['dependencies'], *extras, sep='\n')" > requirements.txt \
     && pip install --quiet --no-cache-dir ${PIP_OPTIONS} --find-links . \
         --constraint constraints.txt --requirement requirements.txt

@@ -68,7 +68,7 @@ class Settings(BaseSettings):
     )
 
     campaigns_enabled: bool = Field(
-        False, description="Lets schedules open and crawl editions without being asked."
+        False, description="Lets the daemon crawl government sites without being asked."
     )
     dagster_url: str | None = Field(
         None, description="The Dagster UI to reload when a shard opens. Default: that of `up`."

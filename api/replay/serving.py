@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from email.utils import format_datetime
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from starlette.responses import HTMLResponse, Response
 
@@ -16,7 +16,7 @@ from api.replay.lookup import Capture, Collection
 from api.replay.rewriting import DATA, FRAMED, ORIGINAL, Rewriter
 from api.room.rendering import TEMPLATES
 from api.service import View, moment_at
-from healtharchive_assets.snapshots.rows import PDF_TYPE
+from healtharchive_assets.snapshots.rows import HTML_TYPES, PDF_TYPE
 from resources.warc.charsets import decode_text
 
 # After the timestamp, this asks for the sandboxed page even where there is a replay origin.
@@ -116,6 +116,10 @@ def raw(view: View, snapshot_id: int, wanted_range: str | None) -> Response:
     if snapshot["mime_type"] == PDF_TYPE:
         opened = open_body(view, capture)
         return as_stored(*opened, 200, {**headers, "Content-Type": PDF_TYPE}, wanted_range)
+    # Whatever an error's body is labelled, it is a page.
+    if snapshot["mime_type"] not in HTML_TYPES and (snapshot["status_code"] or 200) < 300:
+        name = unquote(urlsplit(capture.url).path).rpartition("/")[2]
+        return download(view, capture, name or f"snapshot-{snapshot['id']}", wanted_range)
     message, body = lookup.body_of_snapshot(view, snapshot["id"])
     notice = banner.inline(view, capture, "_self", snapshot["title"] or "")
     html = tags.at_top_of_body(decode_text(body, message.get("content-type")), notice)

@@ -250,6 +250,7 @@ def test_exports(client):
         "job_id",
         "job_name",
         "snapshot_url",
+        "legacy_snapshot_id",
     ]
     later = client.get(
         "/api/exports/snapshots", params={"afterId": rows[2]["snapshot_id"], "limit": 2}
@@ -261,7 +262,7 @@ def test_exports(client):
     table = list(csv.DictReader(io.StringIO(text)))
     assert (
         text.count("\r\n") == 11
-        and len(table[0]) == 24
+        and len(table[0]) == 25
         and table[0]["high_noise"] == "False"
         and table[0]["added_lines"] == ""
     )
@@ -422,7 +423,7 @@ def test_admin_token_rules(client_with, settings, headers, status):
                 "q=",
                 "pageSize=101",
                 "page=0",
-                "source=A",
+                "source=a_b",
                 "from=2026-01-02&to=2026-01-01",
                 "from=1",
             )

@@ -26,7 +26,7 @@ def test_compare_live(archive, site, monkeypatch):
     found = answer.json()
     assert (
         answer.headers["cache-control"] == "no-store"
-        and found["archivedSnapshot"]["jobName"] == "site-20250101"
+        and found["archivedSnapshot"]["jobName"] == "site-20250301"
     )
     assert (found["liveFetch"]["finalUrl"], found["liveFetch"]["statusCode"]) == (
         f"{site.url}/q",

@@ -3,10 +3,11 @@
 import re
 
 import pytest
+from fastapi.routing import APIRoute
 from fastapi.testclient import TestClient
 
 from api.app import create_app
-from api.room import pages
+from api.room import change_pages, pages, search_page, watch_pages
 from healtharchive_assets.entries.capturing import run_capture
 from resources.ledger import capture_runs, entries, schema, switches, users
 from tests.support.chain import column, load, new_archive, rows
@@ -78,6 +79,10 @@ def requests_for_every_route(world):
         "edition_id": [1000],
         "job_id": [run.shard_id],
         "report_id": [1],
+        "number": [0],
+        "watch_id": [private.id],
+        "kind": ["snapshot", "change"],
+        "old_id": [secret],
         "document": ["configuration"],
         "collection": ["all", "job-1000", f"entry-{private.id}", f"entry-{world.public[0].id}"],
         "address": [
@@ -101,7 +106,9 @@ def requests_for_every_route(world):
     ]
     described = world.client.get("/openapi.json").json()["paths"]
     routes = [(method.upper(), path) for path, methods in described.items() for method in methods]
-    routes += [("GET", route.path) for route in pages.router.routes if "GET" in route.methods]
+    for room in (pages, search_page, change_pages, watch_pages):
+        own = [route for route in room.router.routes if isinstance(route, APIRoute)]
+        routes += [("GET", route.path) for route in own if "GET" in route.methods]
     for method, template in routes:
         paths = [template]
         for name in re.findall(r"{(\w+)}", template):

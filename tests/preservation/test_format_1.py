@@ -28,7 +28,7 @@ from tests.support.warcs import response
 RELEASE = "ee451738dae3d3ead542a880fb5e62cf8c83c3ca"
 # What says which thing is meant, or how many there are. Wording and readings may improve.
 FACTS = (
-    *("id", "Id", "total", "Total", "Count", "title", "Name", "Code", "url", "Timestamp"),
+    *("id", "Id", "total", "Total", "Count", "title", "sourceName", "Code", "url", "Timestamp"),
     *("changeType", "contentHash", "visibility", "owner", "detail"),
 )
 pytestmark = pytest.mark.slow

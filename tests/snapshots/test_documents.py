@@ -4,7 +4,9 @@ import json
 import re
 
 import pytest
+from fastapi.testclient import TestClient
 
+from api.app import create_app
 from healtharchive_assets.demo.documents import pdf
 from healtharchive_assets.snapshots.ingest import ingest
 from resources.reading.documents import media_types
@@ -148,3 +150,11 @@ def test_scans_wait_for_their_budget_and_a_second_scan_is_no_news(root):
         archive, f"SELECT {PATH}, coalesce(importance, 0) FROM changes WHERE year = 2025"
     )
     assert importance["again"] < 20 and importance["edited"] >= 50
+
+
+def test_the_raw_route_gives_a_document_as_it_was(archive):
+    table = "Drug,Dose\r\nÉther,<5 mg\r\n".encode("cp1252")
+    load(archive, [response("http://a.ca/doses%20list.csv", table, kind="text/csv")])
+    [number] = column(archive, "SELECT snapshot_id FROM snapshots")
+    raw = TestClient(create_app(archive)).get(f"/api/snapshots/raw/{number}")
+    assert raw.content == table and raw.headers["content-disposition"].endswith("doses%20list.csv")

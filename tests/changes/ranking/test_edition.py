@@ -56,7 +56,8 @@ def test_an_edit_on_many_pages_is_one_row(archive):
     found = pairs(archive, query)
     assert found["1-833-555-0199"] == {
         "before_text": "1-800-555-0100",
-        "pages": site.PHONE_PAGES,
+        # One of the labelled routine edits is the same new number.
+        "pages": site.PHONE_PAGES + 1,
     }
     assert found["women"] == {"before_text": "people", "pages": site.STYLE_PAGES}
     members = "SELECT bool_and(pages = (SELECT count(*) FROM site_edit_pages p WHERE p.site_edit_id = s.site_edit_id)) FROM site_edits s"

@@ -83,6 +83,9 @@ def test_it_finds_pages_and_all_that_they_need(archive, site):
     }
     needed = ["/s/a.js", "/s/f.woff", "/i/1.png", "/i/2.png", "/i/3,b.png", "/i/4.png", "/i/5.png"]
     site.routes |= dict.fromkeys(needed, file("x", "image/png"))
+    # Its address does not say whether it is a file, so its type is asked for.
+    methods = []
+    site.routes["/out"] = lambda request: methods.append(request.command) or page("outside")
     crawl(archive, f"{site.url}/in/", max_file_mb=0.1)
     assert outcomes(archive, site) == {
         **dict.fromkeys(
@@ -96,7 +99,7 @@ def test_it_finds_pages_and_all_that_they_need(archive, site):
     }
     assert {site.url + path for path in needed} <= set(column(archive, "SELECT url FROM captures"))
     assert {"new", "zipped", "Leaflet"} <= set(column(archive, "SELECT text FROM snapshots"))
-    assert not {"/in/private", "/out", "/other"} & set(site.asked)
+    assert not {"/in/private", "/other"} & set(site.asked) and methods == ["HEAD"]
     assert all(headers["User-Agent"].startswith("HealthArchive/") for *_, headers in site.log)
     assert editions.listing(archive.ledger)[0].summary["missing_requisites"] == 1
     check_with_warcio(archive)
