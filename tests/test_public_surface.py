@@ -63,7 +63,8 @@ def test_everything_public_is_documented(archive):
     assert [
         name
         for name, command in commands()
-        if not re.search(f"`(healtharchive )?{name}[ `]|^healtharchive {name} ", everything, re.M)
+        # `users add` stands in the manual as `access users add`.
+        if not re.search(f"(`|healtharchive )(access )?{name}[ `\n]", everything)
         or not command.help
     ] == []
     assert [

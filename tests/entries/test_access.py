@@ -140,11 +140,16 @@ def test_no_route_leaks_a_private_or_unlisted_entry(world):
                 re.sub(r'<a href="[^"]*" lang="fr">', "", answer.text).lower(),
                 f"{path} {query}",
             )
+            # So do the links that keep a page's filters.
+            for name, value in query.items():
+                shown = shown.replace(f"&amp;{name}={value}".lower(), "")
             if any(
                 trace in shown and (trace not in asked or answer.status_code == 200)
                 for trace in traces
             ):
                 found.add(template)
+    # The walk has used up the rate limits.
+    world.client = TestClient(create_app(world.archive))
     assert showing["stranger"] == showing["other"] == set()
     # The walk does reach the entry, for those who may see it.
     reached = {

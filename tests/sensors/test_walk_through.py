@@ -29,7 +29,7 @@ pytestmark = pytest.mark.slow
 MANUAL = (PROJECT / "docs" / "dagster.md").read_text()
 OPENING, _, ACCEPTING = re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)
 YEARS = (2023, 2024, 2025)
-PATIENCE_SECONDS = 900
+PATIENCE_SECONDS = 450
 
 
 class Reader:
@@ -40,8 +40,8 @@ class Reader:
     def choose(self, *labels):
         for label in labels:
             assert f"**{label}**" in MANUAL or f"`{label}`" in MANUAL
-            # A tab or a button may add a count or an ellipsis to its label.
-            whole = re.compile(rf"^\W*{re.escape(label)}\W*$")
+            # A tab or a button may add an ellipsis to its label, and a name is there twice to be measured.
+            whole = re.compile(rf"^\W*({re.escape(label)}){{1,2}}\W*$")
             self.tab.locator("a, button, [role=tab]").filter(has_text=whole).first.click()
 
     def see(self, text):
@@ -57,6 +57,12 @@ class Reader:
         self.choose("Launch Run")
         self.tab.wait_for_url("**/runs/*")
         self.see(re.compile("^Success$"))
+
+    def open_checks_partition(self, key):
+        self.see("Execution history")
+        self.tab.get_by_role("tab", name="Partitions").last.click()
+        self.tab.get_by_placeholder("Filter by partition").wait_for()
+        self.tab.get_by_text(key, exact=True).locator("visible=true").last.click()
 
     def picture(self, name):
         assert f"]({name}.png)" in MANUAL
@@ -117,8 +123,7 @@ def test_from_an_empty_archive_to_three_years_and_an_accepted_gap(root, browser)
             reader.choose("Catalog", "coverage_report", "Checks")
             reader.tab.get_by_text("ready_for_research").first.click()
             check = reader.tab.url
-            reader.tab.get_by_role("tab", name="Partitions").last.click()
-            reader.tab.get_by_text("moh/2025", exact=True).last.click()
+            reader.open_checks_partition("moh/2025")
             reader.see("moh/2025 is needs_review")
             reader.picture("dagster-check")
 
@@ -132,6 +137,7 @@ def test_from_an_empty_archive_to_three_years_and_an_accepted_gap(root, browser)
                 ),
                 check,
             )
+            reader.open_checks_partition("moh/2025")
             reader.see("moh/2025 is research_ready")
     assert (root / "dagster" / "history" / "runs.db").exists()
     told = pairs(archive, "SELECT year, string_agg(summary) FROM changes GROUP BY year")
