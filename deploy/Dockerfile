@@ -3,10 +3,11 @@
 ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS system
+# Playwright's driver needs libatomic1.
 RUN command -v chromium && command -v tesseract || { \
         apt-get update --quiet=2 \
         && apt-get install --quiet=2 --no-install-recommends \
-            chromium fonts-dejavu-core tesseract-ocr tesseract-ocr-fra \
+            chromium fonts-dejavu-core libatomic1 tesseract-ocr tesseract-ocr-fra \
         && rm -r /var/lib/apt/lists/*; } \
     && install -d -o 1000 -g 1000 /archive
 ENV PATH=/opt/healtharchive/bin:/usr/local/bin:/usr/bin:/bin \
