@@ -1,10 +1,12 @@
 import os
+import ssl
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support import chain, parts
-from tests.support.site import Site
+from tests.support.site import Site, page
 
 settings.register_profile(
     "seeded",
@@ -58,6 +60,18 @@ def archive(root):
 def site():
     with Site() as served:
         yield served
+
+
+@pytest.fixture
+def secure(tmp_path):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test"
+    named = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([parts.program("openssl"), *request.split(), *named], capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with Site({"/": page("Secure")}, context) as site:
+        yield site, certificate
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from tests.support.chain import (
     column,
     environment,
     finish,
+    free_port,
     new_archive,
     pairs,
     run,
@@ -165,6 +166,27 @@ def test_our_crawler_in_our_image_is_labelled_limited_and_never_left_behind(arch
         site.url + path for path in site.routes
     )
     assert {path.stat().st_uid for path in archive.root.glob("warcs/**/*")} == {os.getuid()}
+
+
+@pytest.mark.parametrize("way", ["certificate", "proxy"])
+def test_the_browser_runs_in_our_image_with_our_certificates_and_proxy(
+    root, secure, site, monkeypatch, way
+):
+    engine.client(engine.IMAGE)
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    scripted = page(
+        "<p>Advice</p><script>document.querySelector('p').append(' on ' + 'ticks')</script>"
+    )
+    if way == "certificate":
+        url, secure[0].routes = secure[0].url + "/", {"/": scripted}
+        monkeypatch.setenv("SSL_CERT_FILE", str(secure[1]))
+    else:
+        site.routes = {(url := f"http://127.0.0.1:{free_port()}/"): scripted}
+        monkeypatch.setenv("HTTP_PROXY", site.url)
+    said = run(root, "archive", url, "--backend", "browser", crawler_image=engine.IMAGE).stdout
+    assert f"crawled by browser, in Docker image {engine.IMAGE}" in said
+    assert column(new_archive(root), "SELECT text FROM snapshots") == ["Advice on ticks"]
 
 
 def test_files_that_an_image_writes_as_root_go_to_the_operator(root, player):

@@ -1,8 +1,6 @@
 """Certificates, proxies and conditional requests, for both backends."""
 
 import asyncio
-import ssl
-import subprocess
 
 import pytest
 
@@ -10,7 +8,6 @@ from resources.crawlers.frontier import Frontier
 from resources.warc.writer import UNVERIFIED_FIELD
 from resources.web.fetching import Fetcher, RefusedAddressError
 from tests.resources.crawlers.harness import crawled
-from tests.support import parts
 from tests.support.chain import free_port
 from tests.support.site import Site, file, page
 
@@ -22,18 +19,6 @@ def no_proxies(monkeypatch):
     for name in ("http_proxy", "https_proxy", "all_proxy", "no_proxy"):
         monkeypatch.delenv(name, raising=False)
         monkeypatch.delenv(name.upper(), raising=False)
-
-
-@pytest.fixture
-def secure(tmp_path):
-    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test"
-    named = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([parts.program("openssl"), *request.split(), *named], capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(certificate, key)
-    with Site({"/": page("Secure")}, context) as site:
-        yield site, certificate
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
