@@ -86,7 +86,9 @@ def _package(release: Release, folder: Path) -> dict[str, Any]:
             "schema": {"fields": fields},
         }
         resources.append(_resource(table, text, "text/csv") | tabular)
-        resources.append(_resource(f"{table}-parquet", parquet, "application/vnd.apache.parquet"))
+        # Frictionless cannot read Parquet's lists and null times, so it checks only the bytes.
+        exact = _resource(f"{table}-parquet", parquet, "application/vnd.apache.parquet")
+        resources.append(exact | {"type": "file"})
     return {
         "profile": "data-package",
         "name": "-".join(["healtharchive", release.editions[0].source, *release.years]),
