@@ -219,6 +219,9 @@ class Tab:
         is_had = method == "GET" and self._surroundings.frontier.state_of(url) == "captured"
         if status in (None, 206, 304) or method not in ("GET", "POST") or is_had:
             return
+        # Chromium guesses at an icon, and a site's answer that it has none is no page of it.
+        if paused["resourceType"] == "Other" and url.endswith("/favicon.ico") and status != 200:
+            return
         exchange, request = self._exchange(url, paused), Request(url, self._spec.max_bytes)
         if "event-stream" in exchange.header("content-type") or paused["resourceType"] == "Media":
             return

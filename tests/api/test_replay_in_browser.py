@@ -111,6 +111,7 @@ def test_the_banner_follows_the_reader(world, tab):
     expect(banner).to_contain_text("Archived on 2025-03-01")
     expect(banner).to_contain_text("Withdrawn: this page was gone by")
     assert archived(tab.main_frame).evaluate("location.hash") == ""
+    assert tab.locator("iframe").bounding_box()["width"] == tab.viewport_size["width"]
     tab.get_by_text("Calendar").click()
     assert banner.locator(".calendar p > b:first-child").all_inner_texts() == [
         "2024",

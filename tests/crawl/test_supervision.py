@@ -205,8 +205,7 @@ def test_the_browser_captures_what_scripts_load_and_takes_a_preview(archive, sit
     shard = opening.open_job(archive, source, 2025, "site", "site", {})
     running.crawl(archive, shard, print)
     finish(archive, shard)
-    # Chromium asks for the icon by itself, if it has the time.
-    captured = column(archive, "SELECT url FROM captures WHERE url NOT LIKE '%/favicon.ico'")
+    captured = column(archive, "SELECT url FROM captures")
     assert sorted(captured) == sorted(site.url + path for path in site.routes)
     assert set(column(archive, "SELECT capture_fidelity FROM snapshots")) == {"rendered"}
     client = TestClient(create_app(archive))

@@ -8,7 +8,8 @@ function findTop() {
   let found = self;
   for (let depth = 0; found !== self.top; depth++) {
     const above = found === self ? realParent : found.parent, origin = real.ancestorOrigins?.[depth];
-    if (!(placedAtStart.test(origin) || attempt(() => above.__archive))) break;
+    // The archived top window says that it is its own parent.
+    if (above === found || !(placedAtStart.test(origin) || attempt(() => above.__archive))) break;
     found = above;
   }
   return found;
