@@ -70,6 +70,8 @@ def look_at(
         for page in known.values():
             if page.etag or page.last_modified:
                 frontier.add_validators(page.url, page.etag, page.last_modified)
+            elif page.digest and page.digest.startswith("200 "):
+                frontier.add_known_body(page.url, page.digest.removeprefix("200 "))
             # A page that has not changed sends no links.
             if first.kind == "folder" and first.covers(page.url):
                 frontier.add(Lead(page.url, "page", "previous", 1))

@@ -25,7 +25,10 @@ from resources.reading.page_data import DATA, MISSING_DATA
 from resources.web import urls
 
 _COLUMNS = ", ".join(
-    [*VERSION_COLUMNS, "source, year, url, text, page_state, state_reason, redirect_url_group"]
+    [
+        *VERSION_COLUMNS,
+        "source, year, url, text, page_state, state_reason, redirect_url_group, blocks_hash",
+    ]
 )
 _PAGES_AT_ONCE = 200
 _MAX_EDITED_TEXT = 100_000
@@ -151,6 +154,9 @@ def _verdict(
 
 
 def _edit(both: Generation, source: Source, old: Row, new: Row) -> Change | None:
+    # A picture may have been replaced under the same lines.
+    if not new["embeds"] and all(old[name] == new[name] for name in ("blocks_hash", "is_archived")):
+        return None
     ignore = [re.compile(pattern) for pattern in source.ignore_patterns]
     comparison = compare_snapshots(both, old, new, ignore)
     if not comparison.changes:

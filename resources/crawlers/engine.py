@@ -155,8 +155,8 @@ class Crawl:
         visit = self._visitor.look_for_file if is_outside else self._visitor.visit
         if not (hops := await visit(lead, cookies)):
             return self._recorder.finish(lead, "excluded", OUT_OF_SCOPE)
-        if hops[0].exchange.status == 304 and self._frontier.validators_of(lead.url):
-            return self._recorder.finish(lead, UNCHANGED, None, 304)
+        if hops[0].is_unchanged:
+            return self._recorder.finish(lead, UNCHANGED, None, hops[0].exchange.status)
         # A detour that came back, and the way to a file, stand or fall as one.
         is_one = is_outside or hops[-1].lead.url == lead.url
         if await self._is_put_off(lead, hops[-1 if is_one else 0], attempt, cookies):

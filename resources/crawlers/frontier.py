@@ -28,6 +28,7 @@ CREATE INDEX IF NOT EXISTS queue ON urls (not_before, id) WHERE state = 'queued'
 CREATE TABLE IF NOT EXISTS payloads (digest TEXT PRIMARY KEY, url TEXT, date TEXT) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS posts (digest TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS validators (url TEXT PRIMARY KEY, etag TEXT, modified TEXT) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS known_bodies (url TEXT PRIMARY KEY, digest TEXT) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;
 """
 UNCHANGED = "unchanged"
@@ -244,6 +245,14 @@ class Frontier:
         row = self._db.execute(query, (url,)).fetchone() or (None, None)
         named = zip(("If-None-Match", "If-Modified-Since"), row, strict=True)
         return {name: value for name, value in named if value}
+
+    def add_known_body(self, url: str, digest: str) -> None:
+        """For a server that cannot be asked so: the same bytes again also end `unchanged`."""
+        self._db.execute("REPLACE INTO known_bodies VALUES (?, ?)", (url, digest))
+
+    def known_body_of(self, url: str) -> str | None:
+        row = self._db.execute("SELECT digest FROM known_bodies WHERE url = ?", (url,)).fetchone()
+        return str(row[0]) if row else None
 
     def original_of(self, digest: str) -> Original | None:
         row = self._db.execute(

@@ -12,7 +12,7 @@ from resources.crawlers.frontier import Frontier, Lead
 from resources.crawlers.politeness import Hosts
 from resources.crawlers.spec import CrawlSpec
 from resources.warc.payload import LimitError
-from resources.warc.writer import Exchange
+from resources.warc.writer import Exchange, payload_digest
 from resources.web.fetching import FetchError, Request, redirect_target
 
 _MAX_HOPS = 10
@@ -28,6 +28,7 @@ class Hop:
     findings: Findings | None = None
     # False if it was asked only where it leads, or with cookies that a newcomer would lack.
     is_whole: bool = True
+    is_unchanged: bool = False
 
     @property
     def is_blocked(self) -> bool:
@@ -160,11 +161,19 @@ class Visitor:
 
         await self._hosts.of(lead.url).wait_turn()
         answer = await client.fetch(request, cookies, render if lead.kind == "page" else None)
+        if self._is_unchanged(request, answer.exchange):
+            return Hop(lead, answer.exchange, is_unchanged=True)
         is_read = lead.kind != "sitemap" and (
             request.accepts is None or request.accepts(answer.exchange)
         )
         findings = _findings(lead, answer) if is_read else None
         return Hop(lead, answer.exchange, answer.rendering, findings)
+
+    def _is_unchanged(self, request: Request, exchange: Exchange) -> bool:
+        if exchange.status == 304:
+            return bool(request.headers)
+        known = self._frontier.known_body_of(request.url) if exchange.status == 200 else None
+        return known is not None and known == payload_digest(exchange.body)
 
 
 def _nothing(_head: Exchange) -> bool:

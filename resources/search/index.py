@@ -25,8 +25,8 @@ LANGUAGES = ("en", "fr")
 # Over a hundred syllabics, which no word of Inuktitut reaches.
 _MAX_WORD_BYTES = 400
 # Each character of a script without spaces is a word, so that any run of them is a phrase. A number
-# is parted from its unit.
-_ENDS_A_WORD = re.compile(f"[0-9](?=[A-Za-zμ])|[{UNSPACED}]")
+# is parted from its unit. With one set in front, the pattern is sought twice as fast.
+_ENDS_A_WORD = re.compile(f"[0-9{UNSPACED}](?:(?<![0-9])|(?=[A-Za-zμ]))")
 
 
 def _analyser(stemmer: str | None) -> tantivy.TextAnalyzer:
