@@ -4,9 +4,10 @@ import pickle
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
 
 import duckdb
 from isal import isal_zlib
@@ -43,17 +44,13 @@ WHERE old.id = from_id AND new.id = events.id AND state = 'ok' AND old.digests <
 """
 # A capture that had a browser is compared with one that had none by what both were served.
 _CAPTURES = f"""
-SELECT p.id, snapshot_id, is_archived,
-    CASE WHEN as_served AND served_blocks IS NOT NULL THEN served_title ELSE title END AS title,
-    {packed("blocks")} AS lines, CASE WHEN as_served THEN nullif({packed("served_blocks")}, '') END AS served
-FROM {{snapshots}} JOIN pairs p ON snapshot_id = p.{{column}}
-"""
-_BOTH_CAPTURES = """
-SELECT old.snapshot_id, from_page, old.title, old.is_archived, coalesce(old.served, old.lines), was.digests,
-    new.snapshot_id, page, new.title, new.is_archived, coalesce(new.served, new.lines), now.digests,
-    host, language, needs_diff, teaches, is_sampled
-FROM pairs p JOIN ({old}) old USING (id) JOIN ({new}) new USING (id)
-LEFT JOIN digests was ON was.id = from_id LEFT JOIN digests now ON now.id = p.id
+SELECT p.id, snapshot_id, p.{{side}}page,
+    CASE WHEN as_served AND served_blocks IS NOT NULL THEN served_title ELSE title END, is_archived,
+    coalesce(CASE WHEN as_served THEN nullif({packed("served_blocks")}, '') END, {packed("blocks")}),
+    digests, host, p.language, needs_diff, teaches, is_sampled
+FROM {{snapshots}} JOIN (
+    SELECT pairs.*, digests FROM pairs LEFT JOIN digests ON digests.id = pairs.{{side}}id
+) p ON snapshot_id = p.{{side}}id
 """
 _BODY = """
 SELECT coalesce(body_path, warc_path) AS path, coalesce(body_offset, warc_offset) AS "offset",
@@ -68,6 +65,22 @@ class PageChange(NamedTuple):
     change_id: int
     host: str
     comparison: Comparison
+
+
+class _Shelf:
+    """Values that wait on disk, compressed. All are put before any is taken."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def put(self, value: object) -> int:
+        place = self._file.tell()
+        pickle.dump(isal_zlib.compress(pickle.dumps(value), 1), self._file)
+        return place
+
+    def get(self, place: int) -> Any:
+        self._file.seek(place)
+        return pickle.loads(isal_zlib.decompress(pickle.load(self._file)))
 
 
 class EditionComparison:
@@ -122,9 +135,8 @@ class EditionComparison:
 
     def _comparisons(self) -> Iterator[tuple[Pair, Comparison | None]]:
         """A pair that the template might explain waits on disk until all of them have been seen."""
-        learners, waiting = self._learners(), 0
-        scratch = scratch_folder(self._archive.root, self._archive.ledger)
-        with scratch as folder, TemporaryFile(dir=folder) as file:
+        learners, waiting = self._learners(), list[int]()
+        with self._shelf() as shelf:
             for pair in self._pairs():
                 versions, learner = Versions(pair), learners.get(pair.host)
                 if learner is None:
@@ -137,12 +149,9 @@ class EditionComparison:
                     continue
                 if pair.teaches:
                     learner.see(versions.difference, pair.language)
-                pickle.dump(isal_zlib.compress(pickle.dumps(pair), 1), file)
-                waiting += 1
+                waiting.append(shelf.put(pair))
             self._templates.update({host: each.template() for host, each in learners.items()})
-            file.seek(0)
-            for _ in range(waiting):
-                pair = pickle.loads(isal_zlib.decompress(pickle.load(file)))
+            for pair in map(shelf.get, waiting):
                 yield pair, self._compare(pair, Versions(pair), self._templates[pair.host])
 
     def _compare(
@@ -193,16 +202,26 @@ class EditionComparison:
         earlier = self._cursor.execute("SELECT DISTINCT from_year FROM pairs").fetchall()
         if not earlier:
             return
-        old, new = (
-            _CAPTURES.format(snapshots=self._scan("snapshots", years), column=column)
-            for column, years in (
-                ("from_id", {year for (year,) in earlier}),
-                ("id", {self._edition.year}),
-            )
-        )
-        result = self._cursor.execute(_BOTH_CAPTURES.format(old=old, new=new))
+        # Joining the two sides in SQL would hold a whole edition's lines in memory.
+        with self._shelf() as shelf:
+            places = {
+                row[0]: shelf.put(Capture(*row[1:7]))
+                for row in self._captures("from_", {year for (year,) in earlier})
+            }
+            for row in self._captures("", {self._edition.year}):
+                yield Pair(shelf.get(places[row[0]]), Capture(*row[1:7]), *row[7:])
+
+    def _captures(self, side: str, years: set[int]) -> Iterator[tuple[Any, ...]]:
+        query = _CAPTURES.format(snapshots=self._scan("snapshots", years), side=side)
+        result = self._cursor.execute(query)
         while rows := result.fetchmany(256):
-            yield from (Pair(Capture(*row[:6]), Capture(*row[6:12]), *row[12:]) for row in rows)
+            yield from rows
+
+    @contextmanager
+    def _shelf(self) -> Iterator["_Shelf"]:
+        scratch = scratch_folder(self._archive.root, self._archive.ledger)
+        with scratch as folder, TemporaryFile(dir=folder) as file:
+            yield _Shelf(file)
 
     def _scan(self, table: str, years: set[int] | None = None) -> str:
         return self._generation.scan(
