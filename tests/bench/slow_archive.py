@@ -22,6 +22,8 @@ def site_in(url):
 
 async def index(request):
     heard["index"].append(time.monotonic())
+    if "showNumPages" in request.query:
+        return web.Response(text="1")
     site, first = request.query["url"], int(request.query.get("resumeKey", 0))
     pages, _ = site_in(site)
     end = min(first + int(request.query["limit"]), pages)

@@ -5,6 +5,7 @@ import pytest
 
 from healtharchive_assets.crawl import planning
 from healtharchive_assets.definitions import build_definitions
+from healtharchive_assets.watches.adding import Asker, Wanted, add_watch
 from resources.bindings import Watcher
 from resources.campaign import agenda
 from resources.campaign.notifications import send_pending
@@ -59,6 +60,17 @@ def test_new_year_opens_each_edition_once_and_government_sites_wait_to_be_enable
         "hc/2027/en",
         "mine/2027/site",
     ]
+
+
+def test_all_the_watches_that_are_due_share_one_run(archive, instance, site):
+    site.routes = {"*": page("Advice")}
+    assert tick(archive, instance, "start_watches") == []
+    for name in "ab":
+        add_watch(archive, Wanted(f"{site.url}/{name}"), Asker())
+    [request] = tick(archive, instance, "start_watches")
+    job = build_definitions(archive, Watcher()).resolve_job_def("watch_job")
+    assert job.execute_in_process(request.run_config, instance).success
+    assert {"/a", "/b"} <= set(site.asked) and tick(archive, instance, "start_watches") == []
 
 
 def test_a_failed_shard_waits_longer_each_time_and_is_then_reported_once(root, instance, site):
