@@ -1,16 +1,12 @@
 """The operator's commands for editions: planning, reviewing and mending them."""
 
-import shlex
-from fnmatch import fnmatch
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from healtharchive_assets.cli.console import note, open_archive, result, show_table
-from healtharchive_assets.cli.jobs import AnySource, JobId, open_job, run_and_show, shard_name
+from healtharchive_assets.cli.jobs import AnySource, JobId, open_job, run_and_show
 from resources.errors import UserError
-from resources.text.plain_text import counted
 
 if TYPE_CHECKING:
     from resources.archive import Archive
@@ -29,7 +25,7 @@ Sources = Annotated[
 MoreSources = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 
 
-def _chosen(archive: "Archive", source: str | None, year: int | None) -> list["Edition"]:
+def chosen_editions(archive: "Archive", source: str | None, year: int | None) -> list["Edition"]:
     from resources.catalogue.model import ENTRIES_SOURCE
     from resources.ledger import editions
 
@@ -93,7 +89,7 @@ def list_editions(source: AnySource = None) -> None:
     from resources.campaign.overview import edition_states
 
     archive = open_archive()
-    chosen = {edition.id: edition.key for edition in _chosen(archive, source, None)}
+    chosen = {edition.id: edition.key for edition in chosen_editions(archive, source, None)}
     rows = [
         {
             "id": e.id,
@@ -236,7 +232,9 @@ def annual_edition_report(
 
     archive = open_archive()
     chosen = [
-        edition for edition in _chosen(archive, source, year) if edition_id in (None, edition.id)
+        edition
+        for edition in chosen_editions(archive, source, year)
+        if edition_id in (None, edition.id)
     ]
     if not chosen:
         raise UserError("No edition matches. `healtharchive edition list` lists them.")
@@ -270,7 +268,7 @@ def compute_changes(
     from resources.ledger.database import now
 
     archive = open_archive()
-    chosen = _chosen(archive, source, year)
+    chosen = chosen_editions(archive, source, year)
     if since_days is not None and not backfill:
         stale = editions.stale_stages(archive.ledger)
         since = str(now().date() - timedelta(days=min(since_days, 36_500)))
@@ -370,68 +368,3 @@ def replay_misses(key: Key) -> None:
         misses.listing(archive.ledger, editions.by_key(archive.ledger, key).id),
         "Replay has missed nothing.",
     )
-
-
-@commands.command()
-def salvage_annual_edition(
-    year: Annotated[int, typer.Option(help="The edition's year.")],
-    source: AnySource = None,
-    jobs_root: Annotated[
-        Path | None, typer.Option(help="The original's archive root. Default: ours.")
-    ] = None,
-    report: Annotated[
-        bool, typer.Option("--report", help="Accepted; reports are always made.")
-    ] = False,
-) -> None:
-    """Take in the original's annual job folders for a year, and make the reports."""
-    from healtharchive_assets.cli.archiving import take_in_and_index
-    from healtharchive_assets.cli.runner import pipeline
-    from healtharchive_assets.cli.summaries import show_edition
-
-    archive = open_archive()
-    root = jobs_root or archive.root
-    folders = []
-    for folder in sorted(f for f in root.glob("*/*") if f.is_dir()):
-        if source and folder.parent.name.lower() != source:
-            continue
-        if fnmatch(folder.name, f"*__*-{year}0101*"):
-            folders.append(folder)
-        elif "__" in folder.name or jobs_root:
-            note(
-                f"Passed over {folder}: it is not an annual job of {year}. `healtharchive import "
-                f"{shlex.quote(str(folder))} --source {folder.parent.name.lower()}` takes it in."
-            )
-    if not folders:
-        note(
-            f"{root} has no job folders such as hc/TIME__hc-{year}0101; --jobs-root names another place."
-        )
-    for folder in folders:
-        take_in_and_index(
-            [str(folder)],
-            folder.parent.name.lower(),
-            year,
-            shard_name(folder.name.partition("__")[2]),
-        )
-    with pipeline(archive) as runner:
-        for edition in _chosen(archive, source, year):
-            runner.report_on(edition)
-    for edition in _chosen(archive, source, year):
-        show_edition(archive, edition)
-
-
-@commands.command()
-def import_legacy_ids(
-    file: Annotated[Path, typer.Argument(help="The original's snapshot export, JSONL or CSV.")],
-) -> None:
-    """Keep snapshot ids that were cited from the original HealthArchive resolving."""
-    from healtharchive_assets.cli.original import import_legacy_db
-    from healtharchive_assets.original.database import is_database
-    from healtharchive_assets.snapshots.legacy import import_ids
-
-    if is_database(str(file)):
-        import_legacy_db(str(file))
-        return
-    read, found = import_ids(open_archive(), file)
-    result(f"Recorded {counted(read, 'id')}; {found:,} of them resolve now.")
-    if found < read:
-        result("The others will as soon as their WARCs are imported.")

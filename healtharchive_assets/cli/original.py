@@ -1,11 +1,14 @@
 """Moving from the original HealthArchive, and the commands that its operators and timers call."""
 
 import json
+import shlex
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from healtharchive_assets.cli.campaigns import chosen_editions
 from healtharchive_assets.cli.console import (
     backed_up_archive,
     note,
@@ -14,6 +17,7 @@ from healtharchive_assets.cli.console import (
     result,
     show_table,
 )
+from healtharchive_assets.cli.jobs import AnySource, shard_name
 from healtharchive_assets.original.counterparts import COUNTERPARTS
 from resources.errors import UserError
 from resources.text.plain_text import counted
@@ -167,3 +171,67 @@ def _shards_meant(archive: "Archive", number: int) -> list["Shard"]:
         place = edition_of_job(archive.ledger, Captures(archive.lake.current()), number)
         found = [shard for shard in listed if (shard.source, shard.year) == place]
     return found or [shards.get(archive.ledger, number)]
+
+
+@commands.command()
+def salvage_annual_edition(
+    year: Annotated[int, typer.Option(help="The edition's year.")],
+    source: AnySource = None,
+    jobs_root: Annotated[
+        Path | None, typer.Option(help="The original's archive root. Default: ours.")
+    ] = None,
+    report: Annotated[
+        bool, typer.Option("--report", help="Accepted; reports are always made.")
+    ] = False,
+) -> None:
+    """Take in the original's annual job folders for a year, and make the reports."""
+    from healtharchive_assets.cli.archiving import take_in_and_index
+    from healtharchive_assets.cli.runner import pipeline
+    from healtharchive_assets.cli.summaries import show_edition
+
+    archive = open_archive()
+    root = jobs_root or archive.root
+    folders = []
+    for folder in sorted(f for f in root.glob("*/*") if f.is_dir()):
+        if source and folder.parent.name.lower() != source:
+            continue
+        if fnmatch(folder.name, f"*__*-{year}0101*"):
+            folders.append(folder)
+        elif "__" in folder.name or jobs_root:
+            note(
+                f"Passed over {folder}: it is not an annual job of {year}. `healtharchive import "
+                f"{shlex.quote(str(folder))} --source {folder.parent.name.lower()}` takes it in."
+            )
+    if not folders:
+        note(
+            f"{root} has no job folders such as hc/TIME__hc-{year}0101; --jobs-root names another place."
+        )
+    for folder in folders:
+        take_in_and_index(
+            [str(folder)],
+            folder.parent.name.lower(),
+            year,
+            shard_name(folder.name.partition("__")[2]),
+        )
+    with pipeline(archive) as runner:
+        for edition in chosen_editions(archive, source, year):
+            runner.report_on(edition)
+    for edition in chosen_editions(archive, source, year):
+        show_edition(archive, edition)
+
+
+@commands.command()
+def import_legacy_ids(
+    file: Annotated[Path, typer.Argument(help="The original's snapshot export, JSONL or CSV.")],
+) -> None:
+    """Keep snapshot ids that were cited from the original HealthArchive resolving."""
+    from healtharchive_assets.original.database import is_database
+    from healtharchive_assets.snapshots.legacy import import_ids
+
+    if is_database(str(file)):
+        import_legacy_db(str(file))
+        return
+    read, found = import_ids(open_archive(), file)
+    result(f"Recorded {counted(read, 'id')}; {found:,} of them resolve now.")
+    if found < read:
+        result("The others will as soon as their WARCs are imported.")
