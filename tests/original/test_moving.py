@@ -95,7 +95,7 @@ def moved(tmp_path_factory):
     load(archive, [response(HOME, page("<p>Take 10 mg.</p>"), date=APRIL)], "hc")
     later = [
         response(HOME, page("<p>Take 20 mg.</p>"), date=JANUARY),
-        response(FONT, b"wOF2" + bytes(range(256)) * 9, kind=None, date=JANUARY),
+        response(FONT, b"wOF2" + bytes(range(256)) * 9, kind="font/woff2", date=JANUARY),
         response(EMBED, page("<p>A video player</p>"), date=JANUARY),
     ]
     load(archive, later, "hc")
