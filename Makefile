@@ -3,6 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 EXTRAS := browser,s3,celery,media,test
 PYTEST := $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+QUICK := tests/resources tests/changes tests/snapshots/test_ingest.py tests/api/test_contract.py \
+	tests/api/test_search.py tests/test_public_surface.py tests/test_released_names.py
 
 .PHONY: demo test quick lint bench constraints
 
@@ -13,7 +15,7 @@ test: lint
 	$(PYTEST)
 
 quick: lint
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" $(QUICK)
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .
